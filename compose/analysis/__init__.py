@@ -1,0 +1,1 @@
+"""Ensembles, sweeps, R0, calibration and influence."""

@@ -1,0 +1,1 @@
+"""The `kappa-compose` command."""

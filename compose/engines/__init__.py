@@ -1,0 +1,1 @@
+"""The engine protocol, and one module or folder for each engine."""

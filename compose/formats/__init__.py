@@ -1,0 +1,1 @@
+"""Files: Kappa, Stratified Kappa, assemblies and SBML."""

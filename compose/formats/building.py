@@ -1,0 +1,74 @@
+"""Build a module in Python, with no files."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+
+from compose.base.errors import ModelError
+from compose.base.files import clean_text
+from compose.formats.kappa import read_kappa
+from compose.graphs.expressions import name_text
+from compose.notation.lexer import Source
+from compose.rules.rule import Rule
+from compose.rules.symbolic import as_expression
+from compose.systems.model import Model
+
+
+def module(
+    name: str,
+    *,
+    agents: Iterable[str] = (),
+    tokens: Iterable[str] = (),
+    rules: Mapping[str, str | Rule | tuple[str, Any]] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    open: Iterable[str] = (),
+    init: Mapping[str, Any] | None = None,
+    observe: Mapping[str, Any] | None = None,
+    interventions: Iterable[str] = (),
+    ports: Mapping[str, str] | None = None,
+) -> Model:
+    """A module from its pieces, each in Kappa's notation. A number or a sympy expression can stand for any formula.
+
+    A rule is text with its rate, a pair of text and a rate, or a `Rule`. `init` maps patterns and tokens to amounts.
+
+    >>> import sympy
+    >>> decay = module("decay", agents=["A()"], rules={"die": ("A()-", 2 * sympy.Symbol("k"))}, init={"A()": 10})
+    >>> decay.rules[0].rate, decay.open_names
+    (2*k, ['k'])
+    """
+    statements = [
+        *(("agents", f"%agent: {agent}") for agent in _items(agents)),
+        *(("tokens", f"%token: {token}") for token in _items(tokens)),
+        *(("open", f"%open: {opened}") for opened in _items(open)),
+        *((f"parameter {key}", f"%var: {_label(key)} {_text(value)}") for key, value in (parameters or {}).items()),
+        *((f"rule {key}", f"'{key}' {_rule_text(rule)}") for key, rule in (rules or {}).items()),
+        *(("init", f"%init: ({_text(amount)}) {pattern}") for pattern, amount in (init or {}).items()),
+        *((f"observable {key}", f"%obs: {_label(key)} {_text(value)}") for key, value in (observe or {}).items()),
+        *(("interventions", f"%mod: {text}") for text in _items(interventions)),
+        *((f"port {key}", f"%port: {key} {shared}") for key, shared in (ports or {}).items()),
+    ]
+    sources = [Source(f"<{name}: {part}>", clean_text(text)) for part, text in statements]
+    return read_kappa(sources or [Source(f"<{name}>", "")], name)
+
+
+def _items(values: Iterable[str]) -> Iterable[str]:
+    return [values] if isinstance(values, str) else values
+
+
+def _label(name: str) -> str:
+    if "'" in name or "\n" in name:
+        raise ModelError(f"{name!r} cannot be a name: it holds a quotation mark or a line break")
+    return name_text(name)
+
+
+def _text(formula: Any) -> str:
+    return formula if isinstance(formula, str) else str(as_expression(formula))
+
+
+def _rule_text(rule: str | Rule | tuple[str, Any]) -> str:
+    if isinstance(rule, tuple):
+        return f"{rule[0]} @ {_text(rule[1])}"
+    return str(attrs.evolve(rule, name="")) if isinstance(rule, Rule) else rule

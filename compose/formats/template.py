@@ -1,0 +1,103 @@
+"""Stratified Kappa: expand `// exec`, `// iterate for … in …:` and `$expr$` into plain Kappa."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from compose.base import limits
+from compose.base.errors import ModelError, Place
+from compose.formats.interpreter import Interpreter
+from compose.notation.lexer import Source
+
+_MARK = re.compile(r"\s*//\s*(?:(exec|end\s+exec|end\s+iterate)\s*|(iterate)\s+(for\s.*\sin\b.*))$")
+_EFFECT = r"\$(?:ADD|DEL|APPLY|UPDATE|STOP|SNAPSHOT|PRINTF?|PLOTENTRY|TRACK|DIN|SPECIES_OF|FLUX)\b(?!\$)"
+_HOLE = re.compile(rf"{_EFFECT}|\$([^$\n]+)\$|('[^'$\n]*'|\"[^\"$\n]*\"|//.*|/\*.*?\*/)")
+
+
+class _Block(NamedTuple):
+    """A line of text, or an `exec` or `iterate` mark with all that it holds."""
+
+    kind: str
+    code: str
+    place: Place
+    body: list[_Block]
+
+
+def expand(sources: Sequence[Source], settings: Mapping[str, Any]) -> tuple[list[Source], dict[str, float]]:
+    """The sources as plain Kappa, and the settings that their templates read.
+
+    Text is a template if it has an `exec` or `iterate` block, or a `$expr$` that is not in a comment or in quotes.
+    """
+    if not any(_is_template(source.text) for source in sources):
+        return list(sources), {}
+    expansion = _Expansion(Interpreter(settings))
+    return [expansion.source(source) for source in sources], expansion.interpreter.consulted
+
+
+def _is_template(text: str) -> bool:
+    if re.search(r"^\s*?//\s*(exec[ \t]*$|iterate\s+for\s.*\sin\b)", text, re.MULTILINE):
+        return True
+    code = re.sub(r"'[^'\n]*'|\"[^\"\n]*\"|//[^\n]*|/\*(?:[^*]|\*(?!/))*+(?:\*/|\Z)", "", text) if "$" in text else ""
+    return any(found[1] for found in _HOLE.finditer(code))
+
+
+def _blocks(source: Source) -> list[_Block]:
+    stack = [_Block("file", "", Place(source.name), [])]
+    for number, line in enumerate(source.text.split("\n"), 1):
+        mark = _MARK.match(line)
+        kind = " ".join((mark[1] or mark[2]).split()) if mark else "text"
+        place = Place(source.name, number, len(line) - len(line.lstrip()) + 1, line)
+        if kind.startswith("end"):
+            if f"end {stack[-1].kind}" != kind:
+                raise ModelError(f"this '{kind}' closes no '{kind[4:]}'", place)
+            stack.pop()
+        elif kind == "text" or stack[-1].kind == "exec":
+            stack[-1].body.append(_Block("text", line, place, []))
+        else:
+            if len(stack) > limits.NESTING:
+                raise ModelError(f"blocks are nested deeper than the limit of {limits.NESTING} levels", place)
+            stack[-1].body.append(block := _Block(kind, (mark and mark[3]) or "", place, []))
+            stack.append(block)
+    if len(stack) > 1:
+        raise ModelError(f"this block is never closed with // end {stack[-1].kind}", stack[-1].place)
+    return stack[0].body
+
+
+class _Expansion:
+    def __init__(self, interpreter: Interpreter) -> None:
+        self.interpreter = interpreter
+        self.characters = 0
+
+    def source(self, source: Source) -> Source:
+        lines = list(self._lines(_blocks(source)))
+        return Source(source.name, "\n".join(text for text, _ in lines), [(at.line, at.excerpt) for _, at in lines])
+
+    def _lines(self, blocks: list[_Block]) -> Iterator[tuple[str, Place]]:
+        for block in blocks:
+            if block.kind == "exec":
+                code = textwrap.dedent("\n".join(line.code for line in block.body))
+                self.interpreter.execute(code, [line.place for line in block.body] or [block.place])
+            elif block.kind == "iterate":
+                for _ in self.interpreter.iterate(block.code, block.place):
+                    yield from self._lines(block.body)
+            else:
+                yield self._filled(block), block.place
+
+    def _filled(self, line: _Block) -> str:
+        def value(found: re.Match[str]) -> str:
+            if found[1] is None:
+                return found[0]
+            text = self.interpreter.text(found[1], Place(line.place.file, line.place.line, found.start() + 1, line.code))
+            self._spend(len(text), line.place)
+            return text
+
+        self._spend(len(line.code) + 1, line.place)
+        return _HOLE.sub(value, line.code) if "$" in line.code else line.code
+
+    def _spend(self, characters: int, place: Place) -> None:
+        self.characters += characters
+        if self.characters > limits.TEMPLATE_CHARACTERS:
+            raise ModelError(f"the template expands past the limit of {limits.TEMPLATE_CHARACTERS:,} characters", place)

@@ -1,0 +1,82 @@
+"""A TOML file that can say where each of its keys is."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from compose.base import limits
+from compose.base.errors import ModelError, Place, suggestion
+from compose.base.files import read_text
+
+_KEY = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')"""
+_LINE = re.compile(rf"\s*+(\[\[?+)?+\s*+({_KEY}(?:\s*+\.\s*+{_KEY})*+)\s*+[\]=]")
+_NOUNS = {dict: "a table", list: "a list", str: "text in quotes", bool: "true or false", int: "a whole number"}
+
+
+class TomlFile:
+    def __init__(self, path: Path, named_at: Place | None = None) -> None:
+        self.path = path
+        text = read_text(path, named_at)
+        self._lines = text.split("\n")
+        self._places = dict(self._key_places())
+        self.data = self._parse(text)
+
+    def _parse(self, text: str) -> dict[str, Any]:
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            message, _, where = str(error).rpartition(" (at ")
+            line, column = [*map(int, re.findall(r"\d+", where))] or [len(self._lines), 1]
+            place = Place(str(self.path), line, column, self._lines[line - 1])
+            raise ModelError(f"not valid TOML: {message[:1].lower()}{message[1:]}", place) from None
+        except (RecursionError, ValueError):
+            raise ModelError("a value is nested too deeply, or is too long", self.place()) from None
+
+    def _key_places(self) -> Iterator[tuple[str, Place]]:
+        table: list[str] = []
+        for number, line in enumerate(self._lines, 1):
+            if found := _LINE.match(line):
+                keys = [key.strip("\"'") for key in re.findall(_KEY, found[2])]
+                place = Place(str(self.path), number, found.start(2) + 1, line)
+                if len(keys) > limits.NESTING:
+                    raise ModelError(f"a key is nested deeper than the limit of {limits.NESTING} levels", place)
+                table = keys if found[1] else table
+                yield ".".join(keys if found[1] else table + keys), place
+
+    def place(self, *keys: str) -> Place:
+        """Where this key is written, or else the nearest table that holds it."""
+        for length in range(len(keys), 0, -1):
+            if place := self._places.get(".".join(keys[:length])):
+                return place
+        return Place(str(self.path), 1, 1, self._lines[0])
+
+    def expect(self, value: Any, kind: type, *keys: str) -> Any:
+        if not isinstance(value, kind):
+            raise ModelError(f"{'.'.join(keys)} must be {_NOUNS[kind]}", self.place(*keys))
+        return value
+
+    def strings(self, value: Any, *keys: str) -> list[str]:
+        if not isinstance(value, list) or not all(isinstance(item, str) for item in value):
+            raise ModelError(f"{'.'.join(keys)} must be a list of names in quotes", self.place(*keys))
+        return value
+
+    def table(self, key: str) -> dict[str, Any]:
+        return self.expect(self.data.get(key, {}), dict, key)
+
+    def allow_only(self, table: Mapping[str, Any], allowed: Collection[str], *keys: str) -> None:
+        for key in table:
+            if key not in allowed:
+                hint = suggestion(key, allowed) or f"; expected one of {', '.join(allowed)}"
+                raise ModelError(f"unknown key '{key}'{hint}", self.place(*keys, key))
+
+
+def flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """TOML reads an unquoted `a.b` as a table within a table; give it back as one key."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        flat |= flattened(value, f"{prefix}{key}.") if isinstance(value, dict) and value else {prefix + key: value}
+    return flat

@@ -1,0 +1,1 @@
+"""Signatures, site graphs, embeddings, pushouts and canonical forms."""

@@ -1,0 +1,1 @@
+"""Kappa's notation for single terms: patterns, expressions and rules."""

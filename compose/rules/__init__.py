@@ -1,0 +1,1 @@
+"""Rules as spans, their rates, and double-pushout rewriting."""

@@ -1,0 +1,49 @@
+"""Complete a rule against its final signature: defaults for new agents, and the ranges of counters."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from compose.base.errors import ModelError, Place
+from compose.graphs.signature import Signature
+from compose.graphs.sitegraph import ANY_VALUE, Agent, SiteGraph
+from compose.rules.rule import Rule
+
+
+def completed_rule(rule: Rule, signature: Signature) -> Rule:
+    if created := rule.span.created:
+        right = SiteGraph(signature.completed(agent) if i in created else agent for i, agent in enumerate(rule.right))
+        check_counters([right[i] for i in created], signature, rule.place)
+        rule = rule.with_sides(rule.left, right)
+    for agent, site, delta in rule.steps:
+        least, greatest = signature.agents[rule.left[agent].type][site].bounds
+        low, high = rule.left[agent].site(site).counter or ANY_VALUE
+        if low == high and not least <= low + delta <= greatest:
+            raise ModelError(
+                f"this rule takes counter {site} of {rule.left[agent].type} from {low} to {low + delta}, "
+                f"outside its range of {least} to {greatest}",
+                rule.place,
+            )
+        if delta < 0:
+            rule = rule.narrowed(agent, site, (max(low, least - delta), high))
+    return rule
+
+
+def check_counters(agents: Iterable[Agent], signature: Signature, place: Place | None) -> None:
+    for agent in agents:
+        for site in agent.sites:
+            if site.counter is not None:
+                least, greatest = signature.agents[agent.type][site.name].bounds
+                if not least <= site.counter[0] <= greatest:
+                    raise ModelError(
+                        f"counter {site.name} of {agent.type} cannot start at {site.counter[0]}: "
+                        f"its range is {least} to {greatest}",
+                        place,
+                    )
+
+
+def overstep(rule: Rule, agent: int, site: str, signature: Signature) -> ModelError:
+    """The error for a step that fires past a counter's maximum."""
+    owner = rule.left[agent].type
+    greatest = signature.agents[owner][site].bounds[1]
+    return ModelError(f"rule '{rule.label}' steps counter {site} of {owner} past its maximum of {greatest}", rule.place)

@@ -1,0 +1,180 @@
+"""A rule: a span, the counters that it reads and steps, and its rate."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import attrs
+
+from compose.base.errors import Place
+from compose.graphs.canonical import canonical
+from compose.graphs.expressions import ONE, Expr, Read, operand_text
+from compose.graphs.renaming import Renaming
+from compose.graphs.sitegraph import Agent, Bond, BondLabels, Draft, Interval, Site, SiteGraph, counter_text, moved
+from compose.rules.span import Span
+from compose.rules.symbolic import as_expression, to_sympy
+
+
+class Step(NamedTuple):
+    """`c{+=delta}`, on the agent at this position of L."""
+
+    agent: int
+    site: str
+    delta: int
+
+
+@attrs.frozen
+class Rule:
+    """Every embedding of `left` fires at the rate `formula`, or at `unary` if it lies within one complex.
+
+    `tokens` holds signed amounts. `path` names the modules that the rule came through, outermost first.
+    """
+
+    span: Span
+    formula: Expr = attrs.field(default=ONE, converter=as_expression)
+    name: str = ""
+    reads: tuple[Read, ...] = ()
+    steps: tuple[Step, ...] = ()
+    tokens: tuple[tuple[str, Expr], ...] = ()
+    unary: Expr | None = None
+    horizon: Expr | None = None
+    path: tuple[str, ...] = ()
+    place: Place | None = attrs.field(default=None, eq=False, repr=False)
+
+    @property
+    def left(self) -> SiteGraph:
+        return self.span.left
+
+    @property
+    def right(self) -> SiteGraph:
+        return self.span.right
+
+    @property
+    def rate(self) -> Any:
+        """The rate, as a sympy expression."""
+        return to_sympy(self.formula)
+
+    @property
+    def module(self) -> str:
+        """The module in which the rule was written; empty before any gluing."""
+        return self.path[-1] if self.path else ""
+
+    @property
+    def label(self) -> str:
+        """How messages and maps name the rule."""
+        own = self.name or (f"line {self.place.line}" if self.place else self.edit_text())
+        return f"{self.module}.{own}" if self.module else own
+
+    def formulas(self) -> Iterator[Expr]:
+        yield from (formula for formula in (self.formula, self.unary, self.horizon) if formula is not None)
+        yield from (amount for _, amount in self.tokens)
+
+    def with_formulas(self, change: Callable[[Expr], Expr]) -> Rule:
+        return attrs.evolve(
+            self,
+            formula=change(self.formula),
+            unary=self.unary and change(self.unary),
+            horizon=self.horizon and change(self.horizon),
+            tokens=tuple((token, change(amount)) for token, amount in self.tokens),
+        )
+
+    def with_sides(self, left: SiteGraph, right: SiteGraph) -> Rule:
+        """The same rule between other graphs, whose agents are at the same positions."""
+        stepped = {(step.agent, step.site) for step in self.steps}
+        return attrs.evolve(self, span=Span.between(left, right, self.span.kept, stepped))
+
+    def narrowed(self, agent: int, site: str, interval: Interval) -> Rule:
+        """The refinement that tests this counter of L for this interval, in place of any earlier test."""
+        left, right = Draft(self.left), Draft(self.right)
+        left.set(agent, site, counter=interval)
+        if agent in self.span.kept:
+            delta = sum(step.delta for step in self.steps if (step.agent, step.site) == (agent, site))
+            right.set(self.span.kept[agent], site, counter=(interval[0] + delta, interval[1] + delta))
+        return self.with_sides(left.graph(), right.graph())
+
+    def renamed(self, renaming: Renaming) -> Rule:
+        """The rule carried along a morphism of signatures."""
+        left = self.left
+        carried = attrs.evolve(
+            self.with_formulas(renaming.expression),
+            reads=renaming.reads(self.reads, left),
+            steps=tuple(s._replace(site=renaming.name("site", left[s.agent].type, s.site)) for s in self.steps),
+        )
+        tokens = tuple((renaming.name("token", token), amount) for token, amount in carried.tokens)
+        return attrs.evolve(carried, tokens=tokens).with_sides(renaming.graph(left), renaming.graph(self.right))
+
+    def overlay(self) -> SiteGraph:
+        """Both sides as one graph, with sites `<x` from L, `>x` from R and `+x` for steps. L's agents come first."""
+        span = self.span
+        position = {after: before for before, after in span.kept.items()}
+        position |= {after: len(self.left) + extra for extra, after in enumerate(span.created)}
+        sites: list[list[Site]] = [[] for _ in range(len(self.left) + len(span.created))]
+        for mark, graph, where in (("<", self.left, range(len(self.left))), (">", self.right, position)):
+            for index, agent in enumerate(graph):
+                sites[where[index]].append(Site(mark, state="present"))
+                for site in agent.sites:
+                    link = moved(site.link, where)
+                    link = Bond(link.agent, mark + link.site) if isinstance(link, Bond) else link
+                    sites[where[index]].append(site._replace(name=mark + site.name, link=link))
+        for step in self.steps:
+            sites[step.agent].append(Site(f"+{step.site}", counter=(step.delta, step.delta)))
+        types = [agent.type for agent in self.left] + [self.right[after].type for after in span.created]
+        return SiteGraph(map(Agent, types, sites))
+
+    def canonical(self) -> SiteGraph:
+        """Equal for two rules exactly when they make the same change to the same pattern, rates and tokens aside."""
+        return canonical(self.overlay())
+
+    def edit_text(self) -> str:
+        """The pattern and its changes, in Kappa's edit notation."""
+        return ", ".join(_EditWriter(self).agents())
+
+    def __str__(self) -> str:
+        tokens = ", ".join(f"{operand_text(amount)} {token}" for token, amount in self.tokens)
+        horizon = "" if self.horizon is None else f":{self.horizon}"
+        parts = [
+            self.name and f"'{self.name}'",
+            self.edit_text() or ("" if tokens else ". -> ."),
+            tokens and f"| {tokens}",
+            f"@ {self.formula}",
+            "" if self.unary is None else f"{{{self.unary}{horizon}}}",
+        ]
+        return " ".join(part for part in parts if part)
+
+
+class _EditWriter:
+    def __init__(self, rule: Rule) -> None:
+        self.rule = rule
+        self.overlay = rule.overlay()
+        self.labels = BondLabels()
+
+    def agents(self) -> Iterator[str]:
+        for position, agent in enumerate(self.overlay):
+            before, after = (agent.site(mark).state is not None for mark in "<>")
+            names = {site.name[1:] for site in agent.sites} | {r.site for r in self.rule.reads if r.agent == position}
+            sites = " ".join(self._site(position, name, before, after) for name in sorted(names - {""}))
+            yield f"{agent.type}({sites}){'' if before and after else '-' if before else '+'}"
+
+    def _site(self, position: int, name: str, before: bool, after: bool) -> str:
+        agent = self.overlay[position]
+        sides = [agent.site(mark + name) for mark, present in (("<", before), (">", after)) if present]
+        inner = self._counter(position, name, sides[0]) or _change([site.state or "#" for site in sides])
+        link = _change([self._link(position, name, site) for site in sides])
+        return name + (inner and f"{{{inner}}}") + (link and f"[{link}]")
+
+    def _link(self, position: int, name: str, site: Site) -> str:
+        link = Bond(site.link.agent, site.link.site[1:]) if isinstance(site.link, Bond) else site.link
+        return self.labels.text(position, Site(name, link))
+
+    def _counter(self, position: int, name: str, site: Site) -> str:
+        tests = [f"={read.name}" for read in self.rule.reads if (read.agent, read.site) == (position, name)]
+        tests += [counter_text(site.counter)] if site.counter else []
+        deltas = [step.delta for step in self.rule.steps if (step.agent, step.site) == (position, name)]
+        steps = [f"-={-delta}" if delta < 0 else f"+={delta}" for delta in deltas]
+        return " / ".join(filter(None, [" ".join(tests), *steps]))
+
+
+def _change(sides: list[str]) -> str:
+    text = "/".join(dict.fromkeys(sides))
+    return "" if text == "#" else text

@@ -1,0 +1,1 @@
+"""Open models: ports, gluing, filling, stratification and closing."""

@@ -1,0 +1,40 @@
+"""What is legal in a gluing, but may not be meant."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+from compose.graphs.signature import Signature
+from compose.rules.rule import Rule
+from compose.systems.model import Model
+from compose.systems.parts import Note
+
+
+def gluing_notes(parts: Mapping[str, Model], signature: Signature) -> list[Note]:
+    """`parts` are the modules, already carried into the composite's names."""
+    return [*_repeated_rules(parts), *_foreign_bonds(parts, signature)]
+
+
+def _repeated_rules(parts: Mapping[str, Model]) -> Iterator[Note]:
+    first: dict[object, tuple[str, Rule]] = {}
+    for module, part in parts.items():
+        for rule in part.rules:
+            owner, earlier = first.setdefault((rule.canonical(), frozenset(rule.tokens)), (module, rule))
+            if owner != module:
+                yield Note(f"'{earlier.label}' and '{rule.label}' are the same rule, so their rates add", rule.place)
+
+
+def _foreign_bonds(parts: Mapping[str, Model], signature: Signature) -> Iterator[Note]:
+    bonded: dict[str, list[str]] = {}
+    for end in signature.partners():
+        bonded.setdefault(end.type, []).append(end.site)
+    for module, part in parts.items():
+        for rule in part.all_rules():
+            for agent in dict.fromkeys(rule.left[position].type for position in rule.span.deleted):
+                if unseen := [site for site in bonded.get(agent, ()) if site not in part.signature.agents[agent]]:
+                    yield Note(
+                        f"rule '{rule.label}' deletes a {agent}, and so frees what another module has bonded to it "
+                        f"at {', '.join(unseen[:6])}, which '{module}' cannot see",
+                        rule.place,
+                        hazard=True,
+                    )

@@ -1,0 +1,63 @@
+"""Whether ports agree, and how they differ."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from compose.base.errors import GluingError
+from compose.graphs.expressions import Number
+from compose.graphs.signature import Signature, SiteType
+from compose.systems.model import Wiring
+from compose.systems.parts import Note
+
+
+def differences(one: Signature, other: Signature, names: tuple[str, str]) -> Iterator[str]:
+    """How two feet differ. Counter bounds that read parameters can only be compared on closing."""
+    for ours, theirs, name in ((one, other, names[0]), (other, one, names[1])):
+        yield from (f"only {name} has agent {agent}" for agent in ours.agents if agent not in theirs.agents)
+        yield from (f"only {name} has token {token}" for token in ours.tokens if token not in theirs.tokens)
+        for agent, site, _ in ours.sites():
+            if agent in theirs.agents and site not in theirs.agents[agent]:
+                yield f"only {name} has site {site} of agent {agent}"
+    for agent, site, kind in one.sites():
+        if site in other.agents.get(agent, ()):
+            yield from _site_differences(f"site {site} of agent {agent}", kind, other.agents[agent][site], names)
+
+
+def _site_differences(subject: str, one: SiteType, other: SiteType, names: tuple[str, str]) -> Iterator[str]:
+    if one.is_counter != other.is_counter:
+        yield f"only {names[other.is_counter]} has a counter at {subject}"
+        return
+    for ours, theirs, name in ((one, other, names[0]), (other, one, names[1])):
+        yield from (f"only {name} has state {state} at {subject}" for state in ours.states if state not in theirs.states)
+    for first, second in zip(one.ranges[:1], other.ranges[:1], strict=True):
+        ends = ((first.low, second.low), (first.high, second.high))
+        if any(isinstance(a, Number) and isinstance(b, Number) and a != b for a, b in ends):
+            yield f"the counter ranges differ at {subject}"
+
+
+def side_by_side(declarations: list[tuple[str, str]]) -> str:
+    width = max(len(owner) for owner, _ in declarations)
+    return "\n".join(f"  {owner:{width}}  declares {text}" for owner, text in declarations)
+
+
+def check_wire(wiring: Wiring, wire: str) -> list[Note]:
+    """Refuse a wire whose ports differ, and warn of a parameter that only some of them list."""
+    ends = [(f"{m}.{p}", wiring.modules[m].ports[p], wiring.modules[m].signature) for m, p in wiring.wires[wire]]
+    first_name, first, first_signature = ends[0]
+    foot = first.foot(first_signature)
+    for name, port, signature in ends[1:]:
+        if found := list(differences(foot, port.foot(signature), (first_name, name))):
+            shown = side_by_side([(first_name, first.text(first_signature)), (name, port.text(signature))])
+            raise GluingError(
+                f"cannot glue {first_name} to {name} on wire '{wire}': {'; '.join(found[:6])}.\n{shown}\n"
+                "Make the two ports alike, or rename one module's names to the other's.",
+                port.place,
+            )
+    listed = {key: name for name, port, _ in ends for key in port.leg if key[0] == "variable" and key not in port.implicit}
+    return [
+        Note(f"{owner} lists parameter {key[1]} but {name} does not, so that module keeps its own", port.place)
+        for (module, _), (name, port, _) in zip(wiring.wires[wire], ends, strict=True)
+        for key, owner in listed.items()
+        if key not in port.leg and key[1] in wiring.modules[module].variables
+    ]

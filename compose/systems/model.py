@@ -1,0 +1,186 @@
+"""An open model: rules over a signature, with named ports."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import attrs
+
+from compose.base.errors import ModelError, suggestion
+from compose.graphs.expressions import Count, Expr
+from compose.graphs.renaming import Key, Renaming
+from compose.graphs.signature import Signature
+from compose.graphs.sitegraph import SiteGraph
+from compose.rules.rule import Rule
+from compose.systems.parts import Change, Init, Intervention, Note, Observable, Path, Variable
+from compose.systems.ports import Port
+
+
+class Origin(NamedTuple):
+    """The modules that a thing came through, outermost first, and its name in the innermost."""
+
+    path: Path
+    name: str
+
+
+@attrs.frozen(repr=False)
+class Model:
+    """A module, or a composite of modules. Every method returns a new model.
+
+    `inputs` and `outputs` are the ports that `>>` uses; both default to all ports. `options` holds each value that
+    `%def` gave to "seed", "T0" or "plotPeriod". `origins` lets a name that gluing has qualified be found again.
+    """
+
+    name: str = ""
+    signature: Signature = Signature()
+    rules: tuple[Rule, ...] = ()
+    variables: Mapping[str, Variable] = attrs.field(factory=dict)
+    inits: tuple[Init, ...] = ()
+    observables: tuple[Observable, ...] = ()
+    interventions: tuple[Intervention, ...] = ()
+    ports: Mapping[str, Port] = attrs.field(factory=dict)
+    inputs: tuple[str, ...] = attrs.field(default=attrs.Factory(lambda self: tuple(self.ports), takes_self=True))
+    outputs: tuple[str, ...] = attrs.field(default=attrs.Factory(lambda self: tuple(self.ports), takes_self=True))
+    options: Mapping[str, tuple[float, ...]] = attrs.field(factory=dict)
+    origins: Mapping[Key, tuple[Origin, ...]] = attrs.field(factory=dict, eq=False)
+    wiring: Wiring | None = attrs.field(default=None, eq=False)
+    notes: tuple[Note, ...] = attrs.field(default=(), eq=False)
+
+    def __repr__(self) -> str:
+        ports, opened = ", ".join(self.ports) or "none", ", ".join(self.open_names) or "none"
+        return f"<Model '{self.name}': {len(self.rules)} rules; ports: {ports}; open: {opened}>"
+
+    @property
+    def open_names(self) -> list[str]:
+        """The parameters and rate functions that have no value yet."""
+        return [name for name, variable in self.variables.items() if not variable.definitions]
+
+    def keys(self) -> Iterator[Key]:
+        """Everything that has a name, states aside. Each agent comes before its sites."""
+        for agent, sites in self.signature.agents.items():
+            yield ("agent", agent)
+            yield from (("site", agent, site) for site in sites)
+        yield from (("token", token) for token in self.signature.tokens)
+        yield from (("variable", name) for name in self.variables)
+        yield from (("observable", observable.name) for observable in self.observables)
+
+    def origins_of(self, key: Key) -> tuple[Origin, ...]:
+        return self.origins.get(key) or (Origin((), key[-1]),)
+
+    def port(self, name: str) -> Port:
+        if name not in self.ports:
+            known = ", ".join(self.ports) or "none"
+            raise ModelError(f"'{self.name}' has no port '{name}' (it has {known}){suggestion(name, self.ports)}")
+        return self.ports[name]
+
+    def all_rules(self) -> Iterator[Rule]:
+        """The rules, and then those that interventions apply."""
+        yield from self.rules
+        yield from (effect.rule for step in self.interventions for effect in step.effects if effect.rule)
+
+    def formulas(self) -> Iterator[Expr]:
+        for _, _, kind in self.signature.sites():
+            yield from (bound for extent in kind.ranges for bound in (extent.low, extent.high))
+        for part in (*self.variables.values(), *self.rules, *self.interventions):
+            yield from part.formulas()
+        yield from (init.amount for init in self.inits)
+        yield from (observable.formula for observable in self.observables)
+
+    def graphs(self) -> Iterator[SiteGraph]:
+        for rule in self.all_rules():
+            yield from (rule.left, rule.right)
+        yield from (init.graph for init in self.inits)
+        yield from (node.pattern for formula in self.formulas() for node in formula.walk() if isinstance(node, Count))
+
+    def with_formulas(self, change: Change) -> Model:
+        """Change every formula, counter bounds aside."""
+        return attrs.evolve(
+            self,
+            rules=tuple(rule.with_formulas(change) for rule in self.rules),
+            variables={name: variable.with_formulas(change) for name, variable in self.variables.items()},
+            inits=tuple(attrs.evolve(init, amount=change(init.amount)) for init in self.inits),
+            observables=tuple(attrs.evolve(seen, formula=change(seen.formula)) for seen in self.observables),
+            interventions=tuple(step.with_formulas(change) for step in self.interventions),
+        )
+
+    def carried(self, renaming: Renaming) -> Model:
+        """The model along an injective change of names. Its ports keep their own names."""
+        agents = {
+            renaming.name("agent", agent): {
+                renaming.name("site", agent, site): renaming.site_type(agent, site, kind) for site, kind in sites.items()
+            }
+            for agent, sites in self.signature.agents.items()
+        }
+        bonds = frozenset(map(renaming.bond_type, self.signature.bonds))
+        return attrs.evolve(
+            self,
+            signature=Signature(agents, bonds, tuple(renaming.name("token", name) for name in self.signature.tokens)),
+            rules=tuple(rule.renamed(renaming) for rule in self.rules),
+            variables={
+                renaming.name("variable", name): variable.with_formulas(renaming.expression)
+                for name, variable in self.variables.items()
+            },
+            inits=tuple(init.renamed(renaming) for init in self.inits),
+            observables=tuple(
+                Observable(renaming.name("observable", seen.name), renaming.expression(seen.formula), seen.place)
+                for seen in self.observables
+            ),
+            interventions=tuple(step.renamed(renaming) for step in self.interventions),
+            ports={name: port.carried(renaming) for name, port in self.ports.items()},
+            origins={renaming.key(key): origins for key, origins in self.origins.items()},
+        )
+
+    def fill(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Model:
+        """Give values to parameters and rate functions: numbers, Kappa expressions as text, or sympy expressions."""
+        from compose.systems.filling import fill
+
+        return fill(self, {**(values or {}), **more})
+
+    def rename(self, names: Mapping[str, str] | None = None, /, **more: str) -> Model:
+        """Rename agents, tokens, variables, observables or ports; sites as "Agent.site"; states as "Agent.site.state"."""
+        from compose.systems.naming import rename
+
+        return rename(self, {**(names or {}), **more})
+
+    def hide(self, *ports: str) -> Model:
+        """Drop these ports, so that what only they named is private."""
+        for name in ports:
+            self.port(name)
+        return attrs.evolve(
+            self,
+            ports={name: port for name, port in self.ports.items() if name not in ports},
+            inputs=tuple(name for name in self.inputs if name not in ports),
+            outputs=tuple(name for name in self.outputs if name not in ports),
+        )
+
+    def orient(self, inputs: Sequence[str] = (), outputs: Sequence[str] = ()) -> Model:
+        """Say which ports `>>` glues on the left and on the right."""
+        inputs, outputs = ([side] if isinstance(side, str) else side for side in (inputs, outputs))
+        for name in (*inputs, *outputs):
+            self.port(name)
+        return attrs.evolve(self, inputs=tuple(inputs), outputs=tuple(outputs))
+
+    def then(self, other: Model) -> Model:
+        """`self >> other`: glue our outputs to its inputs, in order."""
+        from compose.systems.operators import then
+
+        return then(self, other)
+
+    def tensor(self, other: Model) -> Model:
+        """`self @ other`: set the two side by side, sharing nothing."""
+        from compose.systems.operators import tensor
+
+        return tensor(self, other)
+
+    __rshift__ = then
+    __matmul__ = tensor
+
+
+@attrs.frozen
+class Wiring:
+    """An undirected wiring diagram: each wire joins ports, given as (module, port); exposed wires are outer ports."""
+
+    modules: Mapping[str, Model]
+    wires: Mapping[str, tuple[tuple[str, str], ...]] = attrs.field(factory=dict)
+    expose: tuple[str, ...] = ()
