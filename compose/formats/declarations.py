@@ -108,5 +108,7 @@ class SignatureReader:
                 sites.setdefault(site.name, {}).update({use.state: None for use in site.uses() if use.state})
                 if isinstance(site.link, BoundTo):
                     states.setdefault(site.link.type, {}).setdefault(site.link.site, {})
-        agents = {agent: {s: SiteType(seen, defaults=()) for s, seen in sites.items()} for agent, sites in states.items()}
+        agents = {
+            agent: {s: SiteType(seen, defaults=()) for s, seen in sites.items()} for agent, sites in states.items()
+        }
         return Signature(agents, tokens=tuple(dict.fromkeys(token.text for token in self.terms.tokens_used)))

@@ -73,7 +73,9 @@ class Interpreter:
                 with warnings.catch_warnings(action="ignore"):
                     self._trees[code] = ast.parse(code).body
             except SyntaxError as error:
-                raise ModelError(f"in a template: {error.msg}", places[min(error.lineno or 1, len(places)) - 1]) from None
+                raise ModelError(
+                    f"in a template: {error.msg}", places[min(error.lineno or 1, len(places)) - 1]
+                ) from None
             except (RecursionError, MemoryError, ValueError):
                 raise ModelError("this template code is nested too deeply, or is not text", places[0]) from None
         return self._trees[code]
@@ -109,7 +111,9 @@ class Interpreter:
             return self._names[name]
         if name not in self.settings:
             hint = suggestion(name, [*self._names, *self.settings])
-            raise _Refused(f"the template reads '{name}', which has no value; give it one with --set {name}=VALUE{hint}")
+            raise _Refused(
+                f"the template reads '{name}', which has no value; give it one with --set {name}=VALUE{hint}"
+            )
         try:
             value = self.consulted[name] = float(self.settings[name])
         except (TypeError, ValueError):
@@ -180,7 +184,9 @@ def _reporting(place: Place) -> Iterator[None]:
     except _Refused as error:
         raise ModelError(str(error), place) from None
     except OverflowError:
-        raise ModelError(f"a number in this template is not real, or is past the limit of {_LARGEST:g}", place) from None
+        raise ModelError(
+            f"a number in this template is not real, or is past the limit of {_LARGEST:g}", place
+        ) from None
     except RecursionError:
         raise ModelError("this template code is nested too deeply", place) from None
     except (ArithmeticError, TypeError, ValueError, IndexError) as error:

@@ -32,7 +32,9 @@ class InterventionReader:
         repeat = self.terms.condition() if cursor.accept("repeat") else None
         if condition is None:
             condition = Apply(">", (TIME, ZERO)) if period and repeat is None else TRUE
-        if period is None and any(isinstance(n, Apply) and n.operator == "=" and TIME in n.operands for n in condition.walk()):
+        if period is None and any(
+            isinstance(n, Apply) and n.operator == "=" and TIME in n.operands for n in condition.walk()
+        ):
             raise ModelError("[T] = … is never met between events; write alarm PERIOD, or [T] > …", start.place)
         return Intervention(tuple(effects), condition, repeat or FALSE, period, place=start.place)
 
@@ -103,7 +105,9 @@ class InterventionReader:
         return Effect("apply", times, rule, place=token.place)
 
     def _skip(self, token: Token) -> None:
-        self.notes.append(Note(f"{token.kind} is skipped: it only records, and the run is the same without it", token.place))
+        self.notes.append(
+            Note(f"{token.kind} is skipped: it only records, and the run is the same without it", token.place)
+        )
         depth = 0
         while not (self.cursor.at("end", "stray") or (depth == 0 and self.cursor.at(*_END_OF_EFFECT))):
             depth += {"(": 1, ")": -1}.get(self.cursor.advance().kind, 0)

@@ -119,7 +119,9 @@ class _ModelReader:
         token, following = self.cursor.token, self.cursor.peek()
         if token.kind == "name" and following.kind == "(" and token.text not in self.terms.functions:
             if token.text[0].islower() and token.text not in self.declarations.agents:
-                raise ModelError(f"{token.text}(…) is not a rate function; built-ins are written as [exp] x", token.place)
+                raise ModelError(
+                    f"{token.text}(…) is not a rate function; built-ins are written as [exp] x", token.place
+                )
             raise kappa_3("a pattern without bars", token, "count it as |pattern|")
 
     def _add_column(self, observable: Observable) -> None:

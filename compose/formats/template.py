@@ -90,7 +90,9 @@ class _Expansion:
         def value(found: re.Match[str]) -> str:
             if found[1] is None:
                 return found[0]
-            text = self.interpreter.text(found[1], Place(line.place.file, line.place.line, found.start() + 1, line.code))
+            text = self.interpreter.text(
+                found[1], Place(line.place.file, line.place.line, found.start() + 1, line.code)
+            )
             self._spend(len(text), line.place)
             return text
 

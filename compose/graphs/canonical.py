@@ -10,7 +10,9 @@ from compose.graphs.sitegraph import Agent, Bond, SiteGraph
 
 
 def _local_key(agent: Agent) -> str:
-    sites = (site._replace(link=Bond(0, site.link.site)) if isinstance(site.link, Bond) else site for site in agent.sites)
+    sites = (
+        site._replace(link=Bond(0, site.link.site)) if isinstance(site.link, Bond) else site for site in agent.sites
+    )
     return repr((agent.type, [(name, link, state, _as_floats(counter)) for name, link, state, counter in sites]))
 
 

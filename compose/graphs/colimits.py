@@ -1,10 +1,10 @@
 """Pushouts and pushout complements of site graphs.
 
-    K ──→ B          K ──→ L
-    │     ┊          ┊     │
-    ↓     ↓          ↓     ↓
-    A ┄┄→ P          D ┄┄→ G
-    pushout        complement
+K ──→ B          K ──→ L
+│     ┊          ┊     │
+↓     ↓          ↓     ↓
+A ┄┄→ P          D ┄┄→ G
+pushout        complement
 """
 
 from __future__ import annotations

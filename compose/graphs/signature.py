@@ -138,7 +138,9 @@ class Signature:
             raise ModelError(f"{subject} is not a counter", place)
         if site.state is not None and site.state not in kind.states:
             known = f" (it has {', '.join(kind.states) or 'none'})"
-            raise ModelError(f"{subject} has no state '{site.state}'{known}{suggestion(site.state, kind.states)}", place)
+            raise ModelError(
+                f"{subject} has no state '{site.state}'{known}{suggestion(site.state, kind.states)}", place
+            )
         if isinstance(site.link, BoundTo):
             self.check_site(site.link.type, Site(site.link.site, FREE), place)
 

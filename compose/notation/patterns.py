@@ -151,7 +151,10 @@ def _read_counter(cursor: Cursor, site: WrittenSite) -> None:
             site.variable = name.text
             continue
         value, (low, high) = _read_signed(cursor), site.test or ANY_VALUE
-        site.test = (max(low, -math.inf if sign.kind == "<" else value), min(high, math.inf if sign.kind == ">" else value))
+        site.test = (
+            max(low, -math.inf if sign.kind == "<" else value),
+            min(high, math.inf if sign.kind == ">" else value),
+        )
     if not site.is_counter or cursor.accept("/"):
         if not cursor.at("+", "-"):
             raise cursor.unexpected("a step, such as += 1")

@@ -80,7 +80,9 @@ def refine(rule: Rule, match: Embedding, strict: bool = False) -> tuple[Span, Em
     refinement.spell_out_values()
     refinement.spell_out_links()
     left = refinement.left.graph()
-    return Span.between(left, refinement.right.graph(), refinement.kept), Embedding(left, match.target, refinement.images)
+    return Span.between(left, refinement.right.graph(), refinement.kept), Embedding(
+        left, match.target, refinement.images
+    )
 
 
 def rewrite(rule: Rule, match: Embedding, strict: bool = False) -> Derivation:

@@ -111,7 +111,9 @@ class ClosedModel:
 
     @property
     def initial_agents(self) -> float:
-        return sum(amount * len(init.graph) for init, amount in zip(self.inits, self.amounts, strict=True) if init.graph)
+        return sum(
+            amount * len(init.graph) for init, amount in zip(self.inits, self.amounts, strict=True) if init.graph
+        )
 
     @property
     def initial_tokens(self) -> dict[str, float]:

@@ -182,7 +182,9 @@ def _numeric(extent: Range, subject: str, values: Mapping[str, float]) -> Range:
                 extent.place,
             )
     if ends[0] > ends[1]:
-        raise ModelError(f"{subject} has no values: its minimum {ends[0]:g} is above its maximum {ends[1]:g}", extent.place)
+        raise ModelError(
+            f"{subject} has no values: its minimum {ends[0]:g} is above its maximum {ends[1]:g}", extent.place
+        )
     return attrs.evolve(extent, low=Number(ends[0]), high=Number(ends[1]))
 
 
@@ -241,7 +243,9 @@ def _guessed_defaults(model: Model) -> Iterator[Note]:
             guessed = len(kind.states) > 1 and not kind.defaults and agent.site(site).state is None
             if guessed and (agent.type, site) not in warned:
                 warned.add((agent.type, site))
-                yield Note(f"no %agent gives a default state for site {site} of {agent.type}; using {kind.states[0]}", place)
+                yield Note(
+                    f"no %agent gives a default state for site {site} of {agent.type}; using {kind.states[0]}", place
+                )
 
 
 def _renamed_columns(model: Model) -> Iterator[Note]:

@@ -55,7 +55,9 @@ def _with_default(model: Model, agent: str, site: str, state: Any) -> Model:
 def _defined(model: Model, name: str, value: Any, place: Place | None) -> Variable:
     variable = model.variables[name]
     if isinstance(value, str):
-        functions = {o.name for own, v in model.variables.items() if v.arguments for o in model.origins_of(("variable", own))}
+        functions = {
+            o.name for own, v in model.variables.items() if v.arguments for o in model.origins_of(("variable", own))
+        }
         formula = expression(value, model.signature, functions, place or Place(f"<value of {name}>", excerpt=value))
     else:
         formula = as_expression(value)

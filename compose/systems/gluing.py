@@ -204,8 +204,12 @@ def _merged(*groups: Iterable[T]) -> tuple[T, ...]:
 
 def _union_signature(wiring: Wiring, legs: Mapping[str, Renaming]) -> Signature:
     agents: dict[str, dict[str, SiteType]] = {}
-    owners = {(module, image): port for ends in wiring.wires.values() for module, port in ends
-              for image in wiring.modules[module].ports[port].leg.values()}
+    owners = {
+        (module, image): port
+        for ends in wiring.wires.values()
+        for module, port in ends
+        for image in wiring.modules[module].ports[port].leg.values()
+    }
     for module, model in wiring.modules.items():
         leg = legs[module]
         for agent, kinds in model.signature.agents.items():
@@ -220,7 +224,9 @@ def _union_signature(wiring: Wiring, legs: Mapping[str, Renaming]) -> Signature:
                 )
     signatures = [(legs[module], model.signature) for module, model in wiring.modules.items()]
     bonds = frozenset(leg.bond_type(bond) for leg, signature in signatures for bond in signature.bonds)
-    return Signature(agents, bonds, _merged(leg.name("token", t) for leg, signature in signatures for t in signature.tokens))
+    return Signature(
+        agents, bonds, _merged(leg.name("token", t) for leg, signature in signatures for t in signature.tokens)
+    )
 
 
 def _union_variables(wiring: Wiring, legs: Mapping[str, Renaming]) -> dict[str, Variable]:
@@ -237,7 +243,9 @@ def _union_variables(wiring: Wiring, legs: Mapping[str, Renaming]) -> dict[str, 
                     new.place,
                 )
             merged = _merged(old.definitions, definitions)
-            variables[name] = Variable(merged, old.arguments, old.declared or new.declared, old.fixed or new.fixed, old.place)
+            variables[name] = Variable(
+                merged, old.arguments, old.declared or new.declared, old.fixed or new.fixed, old.place
+            )
     return variables
 
 

@@ -29,7 +29,9 @@ def _site_differences(subject: str, one: SiteType, other: SiteType, names: tuple
         yield f"only {names[other.is_counter]} has a counter at {subject}"
         return
     for ours, theirs, name in ((one, other, names[0]), (other, one, names[1])):
-        yield from (f"only {name} has state {state} at {subject}" for state in ours.states if state not in theirs.states)
+        yield from (
+            f"only {name} has state {state} at {subject}" for state in ours.states if state not in theirs.states
+        )
     for first, second in zip(one.ranges[:1], other.ranges[:1], strict=True):
         ends = ((first.low, second.low), (first.high, second.high))
         if any(isinstance(a, Number) and isinstance(b, Number) and a != b for a, b in ends):
@@ -54,7 +56,9 @@ def check_wire(wiring: Wiring, wire: str) -> list[Note]:
                 "Make the two ports alike, or rename one module's names to the other's.",
                 port.place,
             )
-    listed = {key: name for name, port, _ in ends for key in port.leg if key[0] == "variable" and key not in port.implicit}
+    listed = {
+        key: name for name, port, _ in ends for key in port.leg if key[0] == "variable" and key not in port.implicit
+    }
     return [
         Note(f"{owner} lists parameter {key[1]} but {name} does not, so that module keeps its own", port.place)
         for (module, _), (name, port, _) in zip(wiring.wires[wire], ends, strict=True)

@@ -108,7 +108,8 @@ class Model:
         """The model along an injective change of names. Its ports keep their own names."""
         agents = {
             renaming.name("agent", agent): {
-                renaming.name("site", agent, site): renaming.site_type(agent, site, kind) for site, kind in sites.items()
+                renaming.name("site", agent, site): renaming.site_type(agent, site, kind)
+                for site, kind in sites.items()
             }
             for agent, sites in self.signature.agents.items()
         }

@@ -69,7 +69,9 @@ class Init:
 
     def renamed(self, renaming: Renaming) -> Init:
         token = self.token and renaming.name("token", self.token)
-        return attrs.evolve(self, amount=renaming.expression(self.amount), graph=renaming.graph(self.graph), token=token)
+        return attrs.evolve(
+            self, amount=renaming.expression(self.amount), graph=renaming.graph(self.graph), token=token
+        )
 
 
 @attrs.frozen

@@ -1,0 +1,131 @@
+"""The result of an ensemble: tables, files and plots."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
+
+import attrs
+import numpy as np
+
+from compose.analysis.tables import number_lines, text_cells
+from compose.base.errors import ModelError, UsageError, suggestion
+from compose.base.files import PathLike, replacing, write_text
+from compose.engines.protocol import Trace
+from compose.systems.closed import ClosedModel
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@attrs.frozen(eq=False, repr=False)
+class Result:
+    """The runs of one model. `seed` repeats them, and `traces` holds each as its engine gave it."""
+
+    model: ClosedModel
+    traces: tuple[Trace, ...]
+    engine: str
+    seed: int
+    compile_seconds: float = 0.0
+    simulate_seconds: float = 0.0
+
+    def __repr__(self) -> str:
+        shape = f"{len(self.traces)} runs to time {self.times[-1]:g}, {len(self.names)} observables"
+        return f"<Result of '{self.model.source.name}': {shape}, engine {self.engine}, seed {self.seed}>"
+
+    @property
+    def names(self) -> list[str]:
+        """The observables, in the order declared."""
+        return self.model.columns
+
+    @property
+    def events(self) -> int:
+        return sum(trace.events for trace in self.traces)
+
+    @property
+    def times(self) -> np.ndarray:
+        """The times at which every run has a row. `$PLOTENTRY` can give single runs more."""
+        common = np.unique(self.traces[0].times)
+        for trace in self.traces[1:]:
+            common = common if np.array_equal(common, trace.times) else np.intersect1d(common, trace.times)
+        return common
+
+    @property
+    def values(self) -> np.ndarray:
+        """An array indexed by run, by position in `times`, and by position in `names`."""
+        return self._stacked(slice(None))
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        """One observable, indexed by run and by position in `times`."""
+        if name not in self.names:
+            raise UsageError(f"there is no observable '{name}'{suggestion(name, self.names)}")
+        return self._stacked(self.names.index(name))
+
+    def _stacked(self, columns: Any) -> np.ndarray:
+        times = self.times
+        return np.stack([t.values[np.searchsorted(t.times, times, "right") - 1, columns] for t in self.traces])
+
+    def table(self) -> pd.DataFrame:
+        """The CSV's rows and columns, as a pandas table."""
+        import pandas as pd
+
+        table = pd.DataFrame(np.concatenate([trace.values for trace in self.traces]), columns=self.names)
+        table.insert(0, "time", np.concatenate([trace.times for trace in self.traces]))
+        table.insert(0, "run", np.repeat(np.arange(len(self.traces)), [len(trace.times) for trace in self.traces]))
+        return table
+
+    def mean(self) -> pd.DataFrame:
+        """The mean of each observable over runs, indexed by time."""
+        return self._by_time(self.values.mean(axis=0))
+
+    def sd(self) -> pd.DataFrame:
+        """The sample standard deviation over runs, indexed by time; zero for a single run."""
+        with np.errstate(invalid="ignore"):
+            return self._by_time(self.values.std(axis=0, ddof=min(1, len(self.traces) - 1)))
+
+    def _by_time(self, values: np.ndarray) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(values, pd.Index(self.times, name="time"), self.names)
+
+    def to_csv(self, target: PathLike | TextIO) -> None:
+        """Write `run,time,` and the observables to an open stream, or to a file, whole or not at all."""
+        if hasattr(target, "writelines"):
+            target.writelines(self._csv())
+            return
+        with replacing(target) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+            file.writelines(self._csv())
+
+    def _csv(self) -> Iterator[str]:
+        yield text_cells(["run", "time", *self.names]) + "\n"
+        for number, trace in enumerate(self.traces):
+            yield from number_lines(f"{number},", trace.times, trace.values)
+
+    def write_files(self, folder: PathLike = ".", *, protect: Sequence[PathLike] = ()) -> list[Path]:
+        """Write what `$PRINT` and `$SNAPSHOT` sent to files, never outside `folder` nor over a file in `protect`.
+
+        With several runs, each name gets its run's number, as in `state.run3.ka`.
+        """
+        root, protected, texts = Path(folder).resolve(), {Path(path).resolve() for path in protect}, {}
+        for number, trace in enumerate(self.traces):
+            for name, text in trace.files.items():
+                path = Path(folder, name)
+                path = path.with_name(f"{path.stem}.run{number}{path.suffix}") if len(self.traces) > 1 else path
+                if not path.resolve().is_relative_to(root) or path.resolve() in protected:
+                    raise ModelError(f'the model may not write "{name}": that is outside {root}, or an input or output')
+                texts[path] = text
+        for path, text in texts.items():
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise ModelError(f"{path}: cannot be written: {error.strerror}") from None
+            write_text(path, text)
+        return list(texts)
+
+    def plot(self, path: PathLike | None = None, show: Sequence[str] | None = None) -> Figure:
+        """Means over time with one- and two-sd envelopes, saved if `path` is given. `show` selects observables."""
+        from compose.draw.trajectories import plot_result
+
+        return plot_result(self, path, show)

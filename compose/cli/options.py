@@ -1,0 +1,56 @@
+"""Arguments that several commands share. Nothing heavy is imported until a command runs."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from compose.base.errors import UsageError
+
+if TYPE_CHECKING:
+    from compose.systems.model import Model
+
+Models = Annotated[
+    list[str],
+    typer.Argument(metavar="MODEL...", help="A library name, a .toml assembly, or .ka files read as one text."),
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Give a parameter a number or a Kappa expression. Repeatable."),
+]
+Until = Annotated[float | None, typer.Option("-l", "--until", metavar="T", help="End time; 100 by default.")]
+Every = Annotated[
+    float | None, typer.Option("-p", "--every", metavar="DT", help="Time between rows; T/100 by default.")
+]
+Runs = Annotated[int, typer.Option(metavar="K", min=1, help="Number of runs.")]
+Seed = Annotated[int | None, typer.Option(metavar="S", min=0, help="The same seed gives the same bytes.")]
+EngineName = Annotated[
+    str, typer.Option("--engine", metavar="E", help="auto, species, graph, ode, reference, kasim, or a plug-in.")
+]
+Jobs = Annotated[int | None, typer.Option(metavar="J", min=1, help="Cores to use; all by default.")]
+Output = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", readable=False, help="Where to write.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Refuse a rule that frees another module's private bonds.")]
+
+
+def assignments(texts: list[str] | None, option: str = "--set") -> dict[str, str]:
+    values: dict[str, str] = {}
+    for text in texts or ():
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not (name and value):
+            raise UsageError(f"{option} takes NAME=VALUE, but got '{text}'")
+        if values.setdefault(name, value) != value:
+            raise UsageError(f"{option} gives {name} two values: {values[name]} and {value}")
+    return values
+
+
+def load_model(models: list[str], settings: list[str] | None) -> Model:
+    from compose.formats.loading import load
+
+    return load(*models, set=assignments(settings))
+
+
+def tell(message: str) -> None:
+    print(message, file=sys.stderr)

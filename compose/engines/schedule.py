@@ -1,0 +1,67 @@
+"""When interventions are tested. All engines of ours follow these same rules."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+from compose.base import limits
+from compose.base.errors import ModelError
+from compose.graphs.expressions import TIME, Amount, Count, Expr, Name
+from compose.systems.closed import ClosedModel
+from compose.systems.parts import Intervention
+
+
+def period_ratio(period: float) -> tuple[float, float]:
+    """Ring number k is at k * top / bottom, so that the third ring of 0.1 is at 0.3 and not just after it."""
+    exact = Fraction(repr(period))
+    return (
+        (float(exact.numerator), float(exact.denominator)) if max(exact.as_integer_ratio()) < 2**40 else (period, 1.0)
+    )
+
+
+def first_ring(period: float, start: float) -> float:
+    """The number of the first ring at or after `start`."""
+    return float(max(0, math.ceil(Fraction(repr(start)) / Fraction(repr(period)))))
+
+
+def too_many_alarms(model: ClosedModel, index: int) -> ModelError:
+    return ModelError(
+        f"this alarm rings more than the limit of {limits.ALARMS:,} times", model.interventions[index].place
+    )
+
+
+def reads_time(model: ClosedModel, formula: Expr) -> bool:
+    return TIME in model.leaves(formula)
+
+
+def _watched(model: ClosedModel, step: Intervention) -> set[tuple[str, str]]:
+    watched = set()
+    for leaf in model.leaves(step.condition):
+        if isinstance(leaf, Count):
+            watched.add(("mixture", ""))
+        elif isinstance(leaf, Amount):
+            watched.add(("token", leaf.token))
+        elif isinstance(leaf, Name):
+            watched.add(("update", leaf.name))
+    return watched
+
+
+def _touched(step: Intervention) -> set[tuple[str, str]]:
+    touched = {(effect.kind, effect.target) for effect in step.effects}
+    for rule in filter(None, (effect.rule for effect in step.effects)):
+        touched |= {("mixture", ""), *(("token", token) for token, _ in rule.tokens)}
+    return touched
+
+
+def wakes(model: ClosedModel) -> list[list[int]]:
+    """For each intervention, those without an alarm whose conditions read something that it can change."""
+    watchers: dict[tuple[str, str], list[int]] = {}
+    for index, step in enumerate(model.interventions):
+        for thing in _watched(model, step) if step.period is None else ():
+            watchers.setdefault(thing, []).append(index)
+    return [sorted({i for thing in _touched(step) for i in watchers.get(thing, ())}) for step in model.interventions]
+
+
+def endless_instant(time: float, limit: float, culprit: str) -> str:
+    return f"time stands still at {time:.6g}: more than {int(limit):,} events happened there, the last by {culprit}"
