@@ -35,6 +35,11 @@ class Result:
         shape = f"{len(self.traces)} runs to time {self.times[-1]:g}, {len(self.names)} observables"
         return f"<Result of '{self.model.source.name}': {shape}, engine {self.engine}, seed {self.seed}>"
 
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, Any]:
+        from compose.draw.notebook import display_bundle
+
+        return display_bundle(self)
+
     @property
     def names(self) -> list[str]:
         """The observables, in the order declared."""

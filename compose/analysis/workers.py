@@ -6,7 +6,7 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
@@ -35,7 +35,9 @@ def job_count(jobs: int | None) -> int:
     return jobs
 
 
-def map_in_order(work: Callable[[T, Poll], R], tasks: Sequence[T], jobs: int | None, threads: bool) -> Iterator[R]:
+def map_in_order(
+    work: Callable[[T, Poll], R], tasks: Sequence[T], jobs: int | None, threads: bool
+) -> Generator[R, None, None]:
     """`work(task, poll)` for each task: in threads if it releases the GIL, else in processes once they would pay."""
     workers = min(job_count(jobs), len(tasks)) if len(tasks) > 1 else 1
     if workers > 1 and threads:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import importlib
 import os
+import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
@@ -11,8 +13,8 @@ from typing import Any
 import typer
 
 from compose.base.errors import ComposeError, ModelWarning
+from compose.cli import commands
 from compose.cli.options import tell
-from compose.cli.run import run
 
 app = typer.Typer(
     add_completion=False,
@@ -28,7 +30,8 @@ def _about() -> None:
     """Glue Kappa modules along their ports, and simulate the result."""
 
 
-app.command()(run)
+for _module in pkgutil.iter_modules(commands.__path__):
+    app.command(_module.name)(importlib.import_module(f"{commands.__name__}.{_module.name}").command)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -21,6 +21,10 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Give a parameter a number or a Kappa expression. Repeatable."),
 ]
+Swaps = Annotated[
+    list[str] | None,
+    typer.Option("--swap", metavar="MODULE=MODEL", help="Put another model in a module's place. Repeatable."),
+]
 Until = Annotated[float | None, typer.Option("-l", "--until", metavar="T", help="End time; 100 by default.")]
 Every = Annotated[
     float | None, typer.Option("-p", "--every", metavar="DT", help="Time between rows; T/100 by default.")
@@ -46,7 +50,7 @@ def assignments(texts: list[str] | None, option: str = "--set") -> dict[str, str
     return values
 
 
-def load_model(models: list[str], settings: list[str] | None) -> Model:
+def load_model(models: list[str], settings: list[str] | None, swaps: list[str] | None = None) -> Model:
     from compose.formats.loading import load
 
     return load(*models, set=assignments(settings))

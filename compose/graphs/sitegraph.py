@@ -117,6 +117,11 @@ class SiteGraph:
         labels = BondLabels()
         return ", ".join(agent_text(agent, position, labels) for position, agent in enumerate(self))
 
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, Any]:
+        from compose.draw.notebook import display_bundle
+
+        return display_bundle(self)
+
     def reach(self, root: int) -> list[int]:
         """The component of `root`, breadth first with sites in order of name."""
         order, seen = [root], {root}

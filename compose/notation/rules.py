@@ -53,7 +53,7 @@ def _read_rate(terms: TermReader) -> tuple[Expr, Expr | None, Expr | None]:
         if terms.cursor.token.start == terms.cursor.tokens[terms.cursor.index - 1].end and formula.names():
             name = terms.cursor.tokens[terms.cursor.index - 1].text
             raise ModelError(
-                f"{name}(…) is not a rate function: declare one with %open: {name}(x), or write a built-in as [exp] x.\n"
+                f"{name}(…) is not a rate function: declare it as %open: {name}(x), or write a built-in as [exp] x.\n"
                 "A unary rate in round brackets is Kappa 3: write @ binary {unary}",
                 terms.cursor.token.place,
             )

@@ -126,6 +126,11 @@ class Rule:
         """Equal for two rules exactly when they make the same change to the same pattern, rates and tokens aside."""
         return canonical(self.overlay())
 
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, Any]:
+        from compose.draw.notebook import display_bundle
+
+        return display_bundle(self)
+
     def edit_text(self) -> str:
         """The pattern and its changes, in Kappa's edit notation."""
         return ", ".join(_EditWriter(self).agents())

@@ -22,7 +22,7 @@ from compose.systems.gluing import distinct
 from compose.systems.interfaces import side_by_side
 from compose.systems.model import Model
 from compose.systems.naming import resolve, spacing_hint
-from compose.systems.parts import Note, Observable, Variable
+from compose.systems.parts import Init, Note, Observable, Variable
 
 _HEADER = ("run", "time")
 
@@ -101,9 +101,9 @@ def check_agreement(model: Model) -> None:
             raise GluingError(
                 f"modules {modules} give site {site} of agent {agent} different default states: "
                 f"{' and '.join(kind.defaults)}.\n"
-                f'List the same state first in each, or choose with "{agent}.{site}" = "{kind.defaults[0]}" under [set].'
+                f'List the same state first in each, or put "{agent}.{site}" = "{kind.defaults[0]}" under [set].'
             )
-    owners = {}
+    owners: dict[str, Init] = {}
     for init in model.inits:
         for thing in [f"token {init.token}"] if init.token else [f"agent {agent.type}" for agent in init.graph]:
             if (first := owners.setdefault(thing, init)).path != init.path:

@@ -19,7 +19,8 @@ from compose.systems.parts import Definition, Variable
 
 def fill(model: Model, values: Mapping[str, Any], places: Mapping[str, Place] | None = None) -> Model:
     """`values` may also settle the default state of a site, as in `{"Person.x": "s"}`."""
-    variables, given = dict(model.variables), {}
+    variables = dict(model.variables)
+    given: dict[str, str] = {}
     for name, value in values.items():
         place = (places or {}).get(name)
         try:
@@ -36,7 +37,8 @@ def fill(model: Model, values: Mapping[str, Any], places: Mapping[str, Place] | 
     counted = (
         node.pattern for own in given for f in variables[own].formulas() for node in f.walk() if isinstance(node, Count)
     )
-    return attrs.evolve(model, variables=variables, signature=model.signature.allowing(counted))
+    posteriors = tuple(posterior.without(given) for posterior in model.posteriors)
+    return attrs.evolve(model, variables=variables, signature=model.signature.allowing(counted), posteriors=posteriors)
 
 
 def _site_named(model: Model, name: str) -> tuple[str, str] | None:

@@ -87,6 +87,7 @@ def colimit(wiring: Wiring, name: str = "composite", unnamed: Collection[str] = 
         interventions=tuple(step for part in parts.values() for step in part.interventions),
         ports={wire: _outer_port([parts[m].ports[port] for m, port in wiring.wires[wire]]) for wire in wiring.expose},
         options=_union_options(parts.values()),
+        posteriors=tuple(posterior for part in parts.values() for posterior in part.posteriors),
         origins=origins,
         wiring=wiring,
         notes=_merged(*(part.notes for part in parts.values()), notes, gluing_notes(parts, signature)),

@@ -13,7 +13,7 @@ from compose.graphs.renaming import Key, Renaming
 from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import SiteGraph
 from compose.rules.rule import Rule
-from compose.systems.parts import Change, Init, Intervention, Note, Observable, Path, Variable
+from compose.systems.parts import Change, Init, Intervention, Note, Observable, Path, Posterior, Variable
 from compose.systems.ports import Port
 
 
@@ -43,6 +43,7 @@ class Model:
     inputs: tuple[str, ...] = attrs.field(default=attrs.Factory(lambda self: tuple(self.ports), takes_self=True))
     outputs: tuple[str, ...] = attrs.field(default=attrs.Factory(lambda self: tuple(self.ports), takes_self=True))
     options: Mapping[str, tuple[float, ...]] = attrs.field(factory=dict)
+    posteriors: tuple[Posterior, ...] = ()
     origins: Mapping[Key, tuple[Origin, ...]] = attrs.field(factory=dict, eq=False)
     wiring: Wiring | None = attrs.field(default=None, eq=False)
     notes: tuple[Note, ...] = attrs.field(default=(), eq=False)
@@ -50,6 +51,11 @@ class Model:
     def __repr__(self) -> str:
         ports, opened = ", ".join(self.ports) or "none", ", ".join(self.open_names) or "none"
         return f"<Model '{self.name}': {len(self.rules)} rules; ports: {ports}; open: {opened}>"
+
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, Any]:
+        from compose.draw.notebook import display_bundle
+
+        return display_bundle(self)
 
     @property
     def open_names(self) -> list[str]:
@@ -82,7 +88,8 @@ class Model:
     def formulas(self) -> Iterator[Expr]:
         for _, _, kind in self.signature.sites():
             yield from (bound for extent in kind.ranges for bound in (extent.low, extent.high))
-        for part in (*self.variables.values(), *self.rules, *self.interventions):
+        parts: list[Variable | Rule | Intervention] = [*self.variables.values(), *self.rules, *self.interventions]
+        for part in parts:
             yield from part.formulas()
         yield from (init.amount for init in self.inits)
         yield from (observable.formula for observable in self.observables)
@@ -129,6 +136,7 @@ class Model:
             ),
             interventions=tuple(step.renamed(renaming) for step in self.interventions),
             ports={name: port.carried(renaming) for name, port in self.ports.items()},
+            posteriors=tuple(posterior.renamed(renaming) for posterior in self.posteriors),
             origins={renaming.key(key): origins for key, origins in self.origins.items()},
         )
 
@@ -139,7 +147,7 @@ class Model:
         return fill(self, {**(values or {}), **more})
 
     def rename(self, names: Mapping[str, str] | None = None, /, **more: str) -> Model:
-        """Rename agents, tokens, variables, observables or ports; sites as "Agent.site"; states as "Agent.site.state"."""
+        """Rename agents, tokens, variables, observables, ports, sites ("A.x") or states ("A.x.p")."""
         from compose.systems.naming import rename
 
         return rename(self, {**(names or {}), **more})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 
 import attrs
 
@@ -158,6 +158,20 @@ class Intervention:
     def renamed(self, renaming: Renaming) -> Intervention:
         effects = tuple(effect.renamed(renaming) for effect in self.effects)
         return attrs.evolve(self.with_formulas(renaming.expression), effects=effects)
+
+
+@attrs.frozen
+class Posterior:
+    """Weighted joint draws of parameters, from a calibration: `draws[name][i]` has the weight `weights[i]`."""
+
+    draws: Mapping[str, tuple[float, ...]]
+    weights: tuple[float, ...]
+
+    def renamed(self, renaming: Renaming) -> Posterior:
+        return Posterior({renaming.name("variable", name): values for name, values in self.draws.items()}, self.weights)
+
+    def without(self, names: Collection[str]) -> Posterior:
+        return Posterior({name: values for name, values in self.draws.items() if name not in names}, self.weights)
 
 
 @attrs.frozen

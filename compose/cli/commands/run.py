@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from compose.analysis.result import Result
 
 
-def run(
+def command(
     models: options.Models,
     until: options.Until = None,
     every: options.Every = None,
@@ -24,9 +24,11 @@ def run(
     seed: options.Seed = None,
     engine: options.EngineName = "auto",
     settings: options.Settings = None,
+    swaps: options.Swaps = None,
     jobs: options.Jobs = None,
     output: options.Output = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Plot means and their envelopes.")] = None,
+    show: Annotated[list[str] | None, typer.Option(metavar="NAME", help="An observable to plot. Repeatable.")] = None,
     strict: options.Strict = False,
     stats: Annotated[bool, typer.Option("--stats", help="End standard error with one line of JSON.")] = False,
 ) -> None:
@@ -36,12 +38,12 @@ def run(
     outputs = [path for path in (output, plot) if path is not None]
     for path in outputs:
         check_writable(path)
-    simulator = prepare(options.load_model(models, settings), engine, strict=strict)
+    simulator = prepare(options.load_model(models, settings, swaps), engine, strict=strict)
     result = simulator.run(until, every, runs=runs, seed=seed, jobs=jobs)
     _report(result)
     result.write_files(output.parent if output else ".", protect=[*models, *outputs])
     if plot:
-        result.plot(plot)
+        result.plot(plot, show)
         options.tell(f"The plot is in {plot}")
     if output or not plot:
         result.to_csv(output or sys.stdout)
