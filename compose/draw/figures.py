@@ -20,6 +20,12 @@ from compose.base.files import PathLike, check_writable, replacing
 DPI = 144
 
 _UNDATED: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_SAVING: dict[Any, Any] = {
+    "svg.hashsalt": "compose",  # without a salt, identifiers are random
+    "svg.image_inline": True,
+    "svg.fonttype": "path",  # this and the next keep text as wide as it was measured
+    "text.hinting": "no_hinting",
+}
 
 
 class Picture(Figure):
@@ -31,7 +37,8 @@ class Picture(Figure):
 
 def new_figure(width: float = 8, height: float = 4.5) -> Picture:
     """An empty figure of this size in inches, which makes room for its own labels."""
-    figure = Picture(figsize=(width, height), dpi=DPI, layout="constrained")
+    figure = Picture(figsize=(width, height), dpi=DPI)
+    figure.set_layout_engine("constrained", w_pad=0.08, h_pad=0.06)
     FigureCanvasAgg(figure)
     return figure
 
@@ -70,11 +77,10 @@ def check_picture_path(path: PathLike) -> None:
     check_writable(path)
 
 
-def picture_bytes(figure: Figure, suffix: str) -> bytes:
+def picture_bytes(figure: Figure, suffix: str, dpi: int = DPI) -> bytes:
     buffer = io.BytesIO()
-    # Unsalted, an SVG's identifiers are random. Outlines keep text as wide as it was measured, whatever the viewer.
-    with matplotlib.rc_context({"svg.hashsalt": "compose", "svg.fonttype": "path", "svg.image_inline": True}):
-        figure.savefig(buffer, format=suffix, dpi=DPI, metadata=_UNDATED[suffix])
+    with matplotlib.rc_context(_SAVING):
+        figure.savefig(buffer, format=suffix, dpi=dpi, metadata=_UNDATED[suffix])
     return buffer.getvalue()
 
 

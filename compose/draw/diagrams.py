@@ -1,0 +1,78 @@
+"""The one entry point for diagrams."""
+
+from __future__ import annotations
+
+from matplotlib.figure import Figure
+
+from compose.base.errors import UsageError, suggestion
+from compose.base.files import PathLike
+from compose.draw.contacts import contact_scene
+from compose.draw.figures import check_picture_path, finished
+from compose.draw.influences import influence_scene
+from compose.draw.rendering import render
+from compose.draw.scene import Scene
+from compose.draw.sitegraphs import graph_scene
+from compose.draw.spans import rule_scene
+from compose.draw.wiring import wiring_scene
+from compose.graphs.sitegraph import SiteGraph
+from compose.notation import reading
+from compose.rules.rule import Rule
+from compose.systems.gluing import distinct
+from compose.systems.model import Model
+
+_KINDS = {"wiring": wiring_scene, "contact": contact_scene, "influence": influence_scene}
+
+
+def diagram(
+    value: Model | Rule | SiteGraph,
+    path: PathLike | None = None,
+    *,
+    kind: str | None = None,
+    rule: str | None = None,
+    pattern: str | None = None,
+) -> Figure:
+    """Draw a site graph, a rule or a model, and save it if `path` is given, as PNG, SVG or PDF by its suffix.
+
+    A model is drawn as its wiring diagram if it was glued, and otherwise as its contact map. At most one argument
+    chooses another picture of it: `kind` is "wiring", "contact" or "influence", `rule` names one of its rules, and
+    `pattern` is Kappa text over its agents.
+    """
+    if path is not None:
+        check_picture_path(path)
+    chosen = [name for name, given in (("kind", kind), ("rule", rule), ("pattern", pattern)) if given is not None]
+    if len(chosen) > 1:
+        raise UsageError(f"a diagram shows one thing, so give only one of {' and '.join(chosen)}")
+    if isinstance(value, Model):
+        scene = _model_scene(value, kind, rule, pattern)
+    elif not isinstance(value, Rule | SiteGraph):
+        raise UsageError(f"a diagram shows a model, a rule or a site graph, but got a {type(value).__name__}")
+    elif chosen:
+        raise UsageError(f"{chosen[0]} chooses a picture of a model, but this is a {type(value).__name__}")
+    else:
+        scene = rule_scene(value) if isinstance(value, Rule) else graph_scene(value)
+    return finished(render(scene), path)
+
+
+def _model_scene(model: Model, kind: str | None, rule: str | None, pattern: str | None) -> Scene:
+    if rule is not None:
+        return rule_scene(_rule_named(model, rule), model.signature.agents)
+    if pattern is not None:
+        return graph_scene(reading.pattern(pattern, model.signature), model.signature.agents)
+    if kind is None:
+        return wiring_scene(model) if model.wiring else contact_scene(model)
+    if kind not in _KINDS:
+        raise UsageError(f"there is no kind of diagram '{kind}' (there are {', '.join(_KINDS)})")
+    return _KINDS[kind](model)
+
+
+def _rule_named(model: Model, name: str) -> Rule:
+    """By its name in the influence map or, where that is unambiguous, by the name that it has in its module."""
+    rules = dict(zip(distinct(rule.label for rule in model.rules), model.rules, strict=True))
+    bare = {label: label.removeprefix(f"{rule.module}.") for label, rule in rules.items()}
+    found = [name] if name in rules else [label for label in rules if bare[label] == name]
+    if len(found) > 1:
+        raise UsageError(f"the rule '{name}' is ambiguous: write {' or '.join(found[:8])}")
+    if not found:
+        listing = f" (it has {', '.join(list(rules)[:20]) or 'none'}{', …' * (len(rules) > 20)})"
+        raise UsageError(f"'{model.name}' has no rule '{name}'{suggestion(name, [*rules, *bare.values()]) or listing}")
+    return rules[found[0]]

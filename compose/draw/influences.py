@@ -1,0 +1,125 @@
+"""The influence map: arrows within a ring of rules or, where arrows would be too many to follow, a table."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Iterator
+
+import networkx as nx
+
+from compose.analysis.influence import influence_map
+from compose.draw.rendering import check_count
+from compose.draw.scene import (
+    FAINT,
+    GAIN,
+    INK,
+    LOSS,
+    MUTED,
+    PANEL,
+    PAPER,
+    Box,
+    Scene,
+    Shape,
+    curve,
+    dot,
+    legend,
+    straight,
+    text,
+    titled,
+)
+from compose.systems.model import Model
+
+MOST_RULES = 120
+
+_RING_RULES, _RING_ARROWS = 12, 20
+_COLOURS = {"enables": GAIN, "disables": LOSS, "rate": "#5a67b8"}
+_MEANINGS = {"enables": "enables", "disables": "disables", "rate": "changes the rate of"}
+_CLEARANCE = 14
+_CELL = 17
+
+
+def influence_scene(model: Model) -> Scene:
+    check_count(len(model.rules), MOST_RULES, "rules")
+    graph = influence_map(model)
+    effects = [effect for effect in _COLOURS if any(key == effect for _, _, key in graph.edges)]
+    loops = nx.number_of_selfloops(graph)
+    if not graph:
+        body, key = text("no rules", colour=MUTED), []
+    elif len(graph) <= _RING_RULES and graph.number_of_edges() - loops <= _RING_ARROWS:
+        body = _ring(graph)
+        key = [([_arrow(straight(0, 19), effect)], _MEANINGS[effect]) for effect in effects]
+        key += [([dot(12, "none", MUTED, 5.5), dot(12, INK)], "on itself")] * bool(loops)
+    else:
+        body = _table(graph)
+        key = [([_mark(12, effect)], f"row {_MEANINGS[effect]} column") for effect in effects]
+    return titled(model.name, "influence map", body, legend(key, body.width))
+
+
+def _ring(graph: nx.MultiDiGraph) -> Scene:
+    """The rules run clockwise from the top. Their names lie outside the ring, and all arrows within it."""
+    radius = 30 + 12 * len(graph)
+    heading = {rule: -1j * cmath.exp(2j * math.pi * (index + 0.5) / len(graph)) for index, rule in enumerate(graph)}
+    shapes: list[Shape] = []
+    corners = []
+    for rule, outward in heading.items():
+        name, centre = text(rule), radius * outward
+        across = 0 if abs(outward.real) < 1e-9 else math.copysign(1, outward.real)
+        shift = complex((across - 1) * name.width, (outward.imag - 1) * name.height) / 2
+        corner = centre + (_CLEARANCE + 1) * outward + shift
+        own = [effect for effect in _COLOURS if graph.has_edge(rule, rule, effect)]
+        shapes += [dot(centre, "none", _COLOURS[effect], 5.5 + 2.4 * ring) for ring, effect in enumerate(own)]
+        shapes += [dot(centre, INK), *name.placed(corner)]
+        corners += [corner, corner + name.size, centre - 20 - 20j, centre + 20 + 20j]
+    for source, target, effect in graph.edges:
+        if source != target:
+            bend = 1 + [other for other in _COLOURS if graph.has_edge(source, target, other)].index(effect)
+            shapes.append(_arrow(_chord(radius * heading[source], radius * heading[target], bend), effect))
+    low = complex(min(corner.real for corner in corners), min(corner.imag for corner in corners))
+    high = complex(max(corner.real for corner in corners), max(corner.imag for corner in corners))
+    return Scene(Scene(tuple(shapes)).placed(-low), high - low)
+
+
+def _chord(start: complex, end: complex, bend: int) -> list[complex]:
+    """An arc that keeps to its own right, so that it stays clear of the arcs that come back."""
+    along = (end - start) / abs(end - start)
+    aside = (bend - 0.5) * 1j * along
+    via = 0.42 * (start + end) + 16 * aside
+    start, end = (point + _CLEARANCE * (via - point) / abs(via - point) + 7 * aside for point in (start, end))
+    return [start, (start + 2 * via) / 3, (end + 2 * via) / 3, end]
+
+
+def _arrow(route: list[complex], effect: str) -> Shape:
+    return curve(route, _COLOURS[effect], "bar" if effect == "disables" else "arrow", 1.2, effect == "rate")
+
+
+def _table(graph: nx.MultiDiGraph) -> Scene:
+    """A row for each rule that acts, and a column for each rule that is acted on."""
+    rows, columns = [text(rule, 9) for rule in graph], [text(rule, 9, turned=True) for rule in graph]
+    origin = complex(max(row.width for row in rows), max(column.height for column in columns)) + 6 + 6j
+    side = _CELL * len(graph)
+    shapes: list[Shape] = []
+    for index, (row, column) in enumerate(zip(rows, columns, strict=True)):
+        middle = (index + 0.5) * _CELL
+        shapes += row.placed(origin + complex(-6 - row.width, middle - row.height / 2))
+        shapes += column.placed(origin + complex(middle - column.width / 2, -6 - column.height))
+        shapes.append(Box(origin + index * _CELL * 1j, complex(side, _CELL), PANEL if index % 2 else PAPER))
+    for offset in range(0, side + 1, _CELL):
+        shapes.append(curve(straight(origin + offset, origin + offset + side * 1j), FAINT, weight=0.4))
+        shapes.append(curve(straight(origin + offset * 1j, origin + offset * 1j + side), FAINT, weight=0.4))
+    return Scene((*shapes, *_marks(graph, origin)), origin + complex(side, side))
+
+
+def _marks(graph: nx.MultiDiGraph, origin: complex) -> Iterator[Shape]:
+    position = {rule: index + 0.5 for index, rule in enumerate(graph)}
+    for source, target, effect in graph.edges:
+        centre = origin + _CELL * complex(position[target], position[source])
+        shared = graph.number_of_edges(source, target) > 1
+        yield _mark(centre + shared * {"enables": -3.7 - 3j, "disables": 4.5j, "rate": 3.7 - 3j}[effect], effect)
+
+
+def _mark(centre: complex, effect: str) -> Shape:
+    """Marks differ in shape as well as in colour."""
+    if effect == "disables":
+        return Box(centre - 5 - 1.6j, 10 + 3.2j, LOSS, radii=(1, 1))
+    return dot(centre, GAIN, radius=2.8) if effect == "enables" else dot(centre, "none", _COLOURS[effect], 2.6)

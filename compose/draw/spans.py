@@ -1,0 +1,101 @@
+"""A rule as its span L ← K → R, with what it removes and what it adds in colour."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+from compose.draw.scene import (
+    GAIN,
+    INK,
+    LOSS,
+    MUTED,
+    PANEL,
+    Scene,
+    above,
+    beside,
+    curve,
+    framed,
+    legend,
+    padded,
+    paragraph,
+    straight,
+    swatch,
+    text,
+    titled,
+)
+from compose.draw.sitegraphs import View, link_key, view_scenes
+from compose.graphs.expressions import operand_text
+from compose.graphs.sitegraph import counter_text
+from compose.rules.rule import Rule
+
+_HEADINGS = (("L", "before"), ("K", "kept"), ("R", "after"))
+_WIDEST_IN_A_ROW = 235
+
+
+def rule_scene(rule: Rule, types: Iterable[str] = ()) -> Scene:
+    graphs = view_scenes(_views(rule), types)
+    left, kept, right = (_panel(graph, *heading) for graph, heading in zip(graphs, _HEADINGS, strict=True))
+    if left.width <= max(_WIDEST_IN_A_ROW, left.height):
+        span = beside([left, _arrow(-1), kept, _arrow(1), right])
+    else:
+        span = above([left, _arrow(-1j), kept, _arrow(1j), right], align=0.5)
+    facts = above([paragraph(fact, max(50, int(span.width / 5.6)), 10, INK) for fact in _facts(rule)], 2)
+    key = legend(
+        [([swatch(LOSS)], "removed"), ([swatch(GAIN)], "added"), *link_key([rule.left, rule.right])], span.width
+    )
+    return titled(rule.name, rule.module and f"in {rule.module}", span, facts, key)
+
+
+def _views(rule: Rule) -> list[View]:
+    """An agent's place is its position in L; created agents come after those."""
+    span, size = rule.span, len(rule.left)
+    kept = dict(zip(span.to_left.images, span.context, strict=True))
+    place = {after: before for before, after in span.kept.items()}
+    place |= {after: size + extra for extra, after in enumerate(span.created)}
+    before, during, after = _counters(rule)
+    return [
+        View(rule.left, range(size), kept, LOSS, before),
+        View(span.context, list(kept), counters=during),
+        View(rule.right, [place[position] for position in range(len(rule.right))], kept, GAIN, after),
+    ]
+
+
+def _counters(rule: Rule) -> list[dict[tuple[int, str], tuple[str, str]]]:
+    """For L, K and R, the text and colour of each counter that the rule names or steps."""
+    before, during, after = {}, {}, {}
+    deltas = {(step.agent, step.site): step.delta for step in rule.steps}
+    names = {(read.agent, read.site): read.name for read in rule.reads}
+    for (agent, site), name in names.items():
+        tested = rule.left[agent].site(site).counter
+        words = f"={name} {counter_text(tested)}" if tested else f"={name}"
+        survives = agent in rule.span.kept and (agent, site) not in deltas
+        stays = survives and rule.right[rule.span.kept[agent]].site(site).counter == tested
+        before[agent, site] = (words, INK if stays else LOSS)
+        if stays:
+            during[agent, site] = after[agent, site] = (words, INK)
+    for counter, delta in deltas.items():
+        sign = "-" if delta < 0 else "+"
+        words = f"={names[counter]} {sign} {abs(delta)}" if counter in names else f"{sign}= {abs(delta)}"
+        after[counter] = (words, GAIN)
+    return [before, during, after]
+
+
+def _panel(graph: Scene, letter: str, meaning: str) -> Scene:
+    heading = padded(beside([text(letter, 11, bold=True), text(meaning, 9, MUTED)], 5, 0.8), 6)
+    room = Scene(graph.shapes, complex(max(graph.width, 70), max(graph.height, 10)))
+    return framed(padded(above([heading, room, Scene(size=1j)], 5), 4 + 6j), PANEL)
+
+
+def _arrow(heading: complex) -> Scene:
+    middle = 15 + 15j
+    return Scene((curve(straight(middle - 10 * heading, middle + 10 * heading), MUTED, "arrow"),), 2 * middle)
+
+
+def _facts(rule: Rule) -> Iterator[str]:
+    yield f"rate: {rule.formula}"
+    if rule.unary is not None:
+        yield f"within one complex: {rule.unary}" + (
+            "" if rule.horizon is None else f", up to {rule.horizon} bonds apart"
+        )
+    if rule.tokens:
+        yield "tokens: " + ", ".join(f"{operand_text(amount)} {token}" for token, amount in rule.tokens)

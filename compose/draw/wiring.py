@@ -1,0 +1,118 @@
+"""An undirected wiring diagram: modules with their ports, the wires that join them, and the outer ports."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from compose.draw.cards import Card, Row, node_for
+from compose.draw.layout import End, Layout, arrange
+from compose.draw.rendering import check_count
+from compose.draw.scene import (
+    FAINT,
+    INK,
+    PANEL,
+    PAPER,
+    TINTS,
+    Box,
+    Scene,
+    Shape,
+    above,
+    curve,
+    dot,
+    legend,
+    paragraph,
+    straight,
+    swatch,
+    titled,
+)
+from compose.draw.sitegraphs import MOST_SITES, bond_shapes, card_shapes
+from compose.graphs.expressions import name_text
+from compose.systems.model import Model, Wiring
+
+MOST_MODULES = 60
+
+_MODULE_TINT, _WIRE_TINT = TINTS[:2]
+_BORDER = 10 + 26j
+_COLUMNS = 30
+
+
+def wiring_scene(model: Model) -> Scene:
+    """The outermost gluing of `model`. A model that was not glued is one module, with its ports exposed."""
+    wiring = model.wiring or Wiring({model.name: model}, {p: ((model.name, p),) for p in model.ports}, (*model.ports,))
+    check_count(len(wiring.modules), MOST_MODULES, "modules")
+    check_count(sum(len(module.ports) for module in wiring.modules.values()), MOST_SITES // 3, "ports")
+    cards = [_module_card(name, module) for name, module in wiring.modules.items()]
+    cards += [_wire_card(wiring, wire) for wire in wiring.wires]
+    ports = {
+        (name, port): End(node, row)
+        for node, (name, module) in enumerate(wiring.modules.items())
+        for row, port in enumerate(module.ports)
+    }
+    junctions = {wire: End(node, 0) for node, wire in enumerate(wiring.wires, len(wiring.modules))}
+    edges = [(ports[end], junctions[wire]) for wire, ends in wiring.wires.items() for end in ends]
+    layout = arrange([node_for([card]) for card in cards], edges, room=600)
+    unwired = sorted(set(ports.values()) - {port for port, _ in edges})
+    # Hiding a port takes it from the model, but leaves the model's wiring as it was.
+    exposed = [wire for wire in wiring.expose if wire in model.ports or len(model.ports) == len(wiring.expose)]
+    size = layout.size + 2 * _BORDER
+    shapes = (
+        Box(-_BORDER, size, PANEL, FAINT, (10, 10)),
+        *card_shapes(layout, dict(enumerate(cards))),
+        *bond_shapes(layout, dict.fromkeys(edges, INK)),
+        *(dot(layout.point(end, layout.usual_side(end)), PAPER, INK) for end in unwired),
+        *(shape for wire in exposed for shape in _outlet(layout, junctions[wire].node)),
+    )
+    diagram = Scene(Scene(shapes).placed(_BORDER + 4j), size + 8j)
+    key = legend(_key(bool(wiring.wires), bool(exposed), bool(unwired)), diagram.width)
+    return titled(model.name, "wiring", diagram, key)
+
+
+def _module_card(name: str, module: Model) -> Card:
+    facts = [f"from {module.name}"] if module.name not in ("", name) else []
+    facts += [f"glues {', '.join(module.wiring.modules)}"] if module.wiring else []
+    facts.append(f"{len(module.rules):,} rule{'s' * (len(module.rules) != 1)}")
+    facts += [f"takes {', '.join(module.open_names)}"] if module.open_names else []
+    note = above([paragraph(fact, _COLUMNS, 8.5, lines=3) for fact in facts])
+    return Card(name, _MODULE_TINT, tuple(map(Row, module.ports)), note)
+
+
+def _wire_card(wiring: Wiring, wire: str) -> Card:
+    """A wire is labelled with what it shares."""
+    agents: dict[str, str] = {}
+    others: dict[str, None] = {}
+    for name, port_name in wiring.wires[wire]:
+        module, port = wiring.modules[name], wiring.modules[name].ports[port_name]
+        agents |= {agent: f"{agent}({' '.join(sites)})" for agent, sites in port.foot(module.signature).agents.items()}
+        listed = [key[1] for key in port.leg if key[0] in ("token", "variable") and key not in port.implicit]
+        others |= dict.fromkeys(map(name_text, listed))
+    lines = [*agents.values(), ", ".join(others)]
+    if len(agents) > 6:
+        lines[5:-1] = [f"and {len(agents) - 5:,} more agents"]
+    return Card(wire, _WIRE_TINT, note=above([paragraph(line, _COLUMNS, 8.5, INK, 3) for line in lines]))
+
+
+def _outlet(layout: Layout, node: int) -> list[Shape]:
+    """A line from a wire up or down to the frame; a short one, if there are boxes in the way of both."""
+    top, size = layout.corners[node] + layout.nodes[node].size.real / 2, layout.nodes[node].size
+    in_line = [at.imag for n, at in layout.corners.items() if -6 < top.real - at.real < layout.nodes[n].size.real + 6]
+    if top.imag == min(in_line):
+        route = straight(top, complex(top.real, -_BORDER.imag))
+    elif top.imag == max(in_line):
+        route = straight(top + size.imag * 1j, complex(top.real, (layout.size + _BORDER).imag))
+    else:
+        route = straight(top, top - 8j)
+    return [curve(route), _outer_port(route[-1])]
+
+
+def _outer_port(centre: complex) -> Box:
+    return Box(centre - 4 - 4j, 8 + 8j, INK, radii=(1.5, 1.5))
+
+
+def _key(wires: bool, exposed: bool, unwired: bool) -> Iterator[tuple[list[Shape], str]]:
+    yield [swatch(_MODULE_TINT)], "module"
+    if wires:
+        yield [swatch(_WIRE_TINT)], "wire, and what it shares"
+    if exposed:
+        yield [_outer_port(14)], "exposed"
+    if unwired:
+        yield [dot(14, PAPER, INK)], "port on no wire"
