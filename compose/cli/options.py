@@ -44,7 +44,9 @@ def assignments(texts: list[str] | None, option: str = "--set") -> dict[str, str
     for text in texts or ():
         name, _, value = (part.strip() for part in text.partition("="))
         if not (name and value):
-            raise UsageError(f"{option} takes NAME=VALUE, but got '{text}'")
+            raise UsageError(
+                f"{option} takes {'MODULE=MODEL' if option == '--swap' else 'NAME=VALUE'}, but got '{text}'"
+            )
         if values.setdefault(name, value) != value:
             raise UsageError(f"{option} gives {name} two values: {values[name]} and {value}")
     return values
@@ -53,7 +55,7 @@ def assignments(texts: list[str] | None, option: str = "--set") -> dict[str, str
 def load_model(models: list[str], settings: list[str] | None, swaps: list[str] | None = None) -> Model:
     from compose.formats.loading import load
 
-    return load(*models, set=assignments(settings))
+    return load(*models, set=assignments(settings), swap=assignments(swaps, "--swap"))
 
 
 def tell(message: str) -> None:

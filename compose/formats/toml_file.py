@@ -24,6 +24,7 @@ class TomlFile:
         self._lines = text.split("\n")
         self._places = dict(self._key_places())
         self.data = self._parse(text)
+        self._check_depth()
 
     def _parse(self, text: str) -> dict[str, Any]:
         try:
@@ -32,9 +33,17 @@ class TomlFile:
             message, _, where = str(error).rpartition(" (at ")
             line, column = [*map(int, re.findall(r"\d+", where))] or [len(self._lines), 1]
             place = Place(str(self.path), line, column, self._lines[line - 1])
-            raise ModelError(f"not valid TOML: {message[:1].lower()}{message[1:]}", place) from None
+            raise ModelError(f"not valid TOML: {message[:1].lower()}{message[1:]}{_hint(place)}", place) from None
         except (RecursionError, ValueError):
             raise ModelError("a value is nested too deeply, or is too long", self.place()) from None
+
+    def _check_depth(self) -> None:
+        level: list[Any] = [self.data]
+        for _ in range(limits.NESTING):
+            nested = [value.values() if isinstance(value, dict) else value for value in level]
+            level = [inner for values in nested for inner in values if isinstance(inner, dict | list)]
+        if level:
+            raise ModelError(f"a value is nested deeper than the limit of {limits.NESTING} levels", self.place())
 
     def _key_places(self) -> Iterator[tuple[str, Place]]:
         table: list[str] = []
@@ -64,8 +73,21 @@ class TomlFile:
             raise ModelError(f"{'.'.join(keys)} must be a list of names in quotes", self.place(*keys))
         return value
 
-    def table(self, key: str) -> dict[str, Any]:
-        return self.expect(self.data.get(key, {}), dict, key)
+    def table(self, *keys: str) -> dict[str, Any]:
+        """The table under these keys; empty if the file has none."""
+        table = self.data
+        for depth, key in enumerate(keys, 1):
+            table = self.expect(table.get(key, {}), dict, *keys[:depth])
+        return table
+
+    def flat(self, *keys: str) -> dict[str, Any]:
+        """A table whose keys may hold dots, in quotes or not."""
+        flat: dict[str, Any] = {}
+        for key, value in _leaves(self.table(*keys)):
+            if key in flat:
+                raise ModelError(f"{key} is given twice", self.place(*keys, key))
+            flat[key] = value
+        return flat
 
     def allow_only(self, table: Mapping[str, Any], allowed: Collection[str], *keys: str) -> None:
         for key in table:
@@ -74,9 +96,23 @@ class TomlFile:
                 raise ModelError(f"unknown key '{key}'{hint}", self.place(*keys, key))
 
 
-def flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+def _hint(place: Place) -> str:
+    if set(place.excerpt) & set("“”‘’„"):
+        return "; use straight quotation marks"
+    if set(place.excerpt) & set("\N{NO-BREAK SPACE}\N{ZERO WIDTH SPACE}"):
+        return "; the line holds a non-breaking or invisible space"
+    if "\\" in place.excerpt:
+        return "; write paths with /"
+    if place.excerpt[place.column - 1 :].startswith("//"):
+        return "; comments start with #"
+    return "; names and formulas go in quotes" if re.search(r"[=\[,]\s*$", place.excerpt[: place.column - 1]) else ""
+
+
+def flattened(table: Mapping[str, Any]) -> dict[str, Any]:
     """TOML reads an unquoted `a.b` as a table within a table; give it back as one key."""
-    flat: dict[str, Any] = {}
+    return dict(_leaves(table))
+
+
+def _leaves(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in table.items():
-        flat |= flattened(value, f"{prefix}{key}.") if isinstance(value, dict) and value else {prefix + key: value}
-    return flat
+        yield from _leaves(value, f"{prefix}{key}.") if isinstance(value, dict) and value else [(prefix + key, value)]

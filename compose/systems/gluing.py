@@ -16,7 +16,7 @@ from typing import TypeVar
 
 import attrs
 
-from compose.base.errors import GluingError, ModelError, suggestion
+from compose.base.errors import GluingError, ModelError, UsageError, suggestion
 from compose.graphs.renaming import Key, Renaming
 from compose.graphs.signature import Signature, SiteType
 from compose.systems.hazards import gluing_notes
@@ -42,8 +42,16 @@ def glue(
     wires: Mapping[str, Sequence[str]] | None = None,
     expose: Sequence[str] = (),
     name: str = "composite",
+    *,
+    partial: Sequence[str] = (),
 ) -> Model:
-    """Glue modules along wires, each a list of "module.port". Without `wires`, ports of the same name are wired."""
+    """Glue modules along wires, each a list of "module.port". Without `wires`, ports of the same name are wired.
+
+    The wires in `expose` are the composite's ports. A port in `partial` may have less than the others on its wire.
+    """
+    given = modules.values() if isinstance(modules, Mapping) else modules
+    if not isinstance(given, Collection) or not all(isinstance(model, Model) for model in given):
+        raise UsageError("glue takes a list or a dict of models; read each with compose.load")
     if not isinstance(modules, Mapping):
         modules = dict(zip(distinct(model.name or "module" for model in modules), modules, strict=True))
     ends: dict[str, list[tuple[str, str]]] = {}
@@ -51,9 +59,21 @@ def glue(
         for port in model.ports:
             ends.setdefault(port, []).append((module, port))
     for wire, ports in (wires or {}).items():
-        ends[wire] = [(port.partition(".")[0], port.partition(".")[2]) for port in ports]
-    exposed = (expose,) if isinstance(expose, str) else tuple(expose)
-    return colimit(Wiring(modules, {wire: tuple(ports) for wire, ports in ends.items()}, exposed), name).model
+        ends[wire] = [_end(port, f"wire '{wire}'") for port in _listed(ports)]
+    lesser = tuple(_end(port, "partial") for port in _listed(partial))
+    wired = {wire: tuple(dict.fromkeys(ports)) for wire, ports in ends.items()}
+    return colimit(Wiring(dict(modules), wired, _listed(expose), lesser), name).model
+
+
+def _listed(names: Sequence[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(names)
+
+
+def _end(text: str, owner: str) -> tuple[str, str]:
+    module, _, port = text.partition(".")
+    if not (module and port):
+        raise GluingError(f"{owner} lists '{text}', but a port is written MODULE.PORT")
+    return module, port
 
 
 def distinct(names: Iterable[str], taken: Collection[str] = ()) -> list[str]:
@@ -71,9 +91,10 @@ def distinct(names: Iterable[str], taken: Collection[str] = ()) -> list[str]:
 
 def colimit(wiring: Wiring, name: str = "composite", unnamed: Collection[str] = ()) -> Gluing:
     """`unnamed` modules are groupings that add nothing to the paths of what they hold."""
+    wiring = attrs.evolve(wiring, unnamed=wiring.unnamed | frozenset(unnamed))
     _check_diagram(wiring)
     notes = [note for wire in wiring.wires for note in check_wire(wiring, wire)]
-    prefix = {module: () if module in unnamed else (module,) for module in wiring.modules}
+    prefix = {module: () if module in wiring.unnamed else (module,) for module in wiring.modules}
     legs, origins = _legs(wiring, prefix)
     parts = {module: _prefixed(model.carried(legs[module]), prefix[module]) for module, model in wiring.modules.items()}
     signature = _union_signature(wiring, legs)
@@ -112,6 +133,10 @@ def _check_diagram(wiring: Wiring) -> None:
                 raise GluingError(f"wire '{wire}': {error.message}") from None
             if wired.setdefault((module, port), wire) != wire:
                 raise GluingError(f"port {module}.{port} is on two wires, '{wired[module, port]}' and '{wire}'")
+    for module, port in wiring.partial:
+        if (module, port) not in wired:
+            hint = suggestion(f"{module}.{port}", map(".".join, wired))
+            raise GluingError(f"partial lists {module}.{port}, which is on no wire{hint}")
     for wire in wiring.expose:
         if wire not in wiring.wires:
             raise GluingError(f"there is no wire '{wire}' to expose{suggestion(wire, wiring.wires)}")

@@ -9,6 +9,9 @@ from compose.graphs.expressions import Number
 from compose.graphs.signature import Signature, SiteType
 from compose.systems.model import Wiring
 from compose.systems.parts import Note
+from compose.systems.ports import Port
+
+End = tuple[str, Port, Signature]
 
 
 def differences(one: Signature, other: Signature, names: tuple[str, str]) -> Iterator[str]:
@@ -43,19 +46,41 @@ def side_by_side(declarations: list[tuple[str, str]]) -> str:
     return "\n".join(f"  {owner:{width}}  declares {text}" for owner, text in declarations)
 
 
+def _within(foot: Signature, other: Signature) -> Signature:
+    """The agents, sites and tokens of `foot` that `other` names too."""
+    agents = {
+        agent: {site: kind for site, kind in sites.items() if site in other.agents[agent]}
+        for agent, sites in foot.agents.items()
+        if agent in other.agents
+    }
+    return Signature(agents, tokens=tuple(token for token in foot.tokens if token in other.tokens))
+
+
+def _check_port(wire: str, whole: End, end: End, partial: bool) -> None:
+    names = whole[0], end[0]
+    full, own = (port.foot(signature) for _, port, signature in (whole, end))
+    if not (found := list(differences(_within(full, own) if partial else full, own, names))):
+        return
+    advice = "Make the two ports alike, or rename one module's names to the other's."
+    for name, small, large in ((names[1], own, full), (names[0], full, own)):
+        if not partial and not any(differences(_within(large, small), small, names)):
+            advice = f'Make the two ports alike or, if {name} needs only part of the wire, add partial = ["{name}"].'
+    shown = side_by_side([(name, port.text(signature)) for name, port, signature in (whole, end)])
+    raise GluingError(
+        f"cannot glue {names[0]} to {names[1]} on wire '{wire}': {'; '.join(found[:6])}.\n{shown}\n{advice}",
+        end[1].place,
+    )
+
+
 def check_wire(wiring: Wiring, wire: str) -> list[Note]:
     """Refuse a wire whose ports differ, and warn of a parameter that only some of them list."""
     ends = [(f"{m}.{p}", wiring.modules[m].ports[p], wiring.modules[m].signature) for m, p in wiring.wires[wire]]
-    first_name, first, first_signature = ends[0]
-    foot = first.foot(first_signature)
-    for name, port, signature in ends[1:]:
-        if found := list(differences(foot, port.foot(signature), (first_name, name))):
-            shown = side_by_side([(first_name, first.text(first_signature)), (name, port.text(signature))])
-            raise GluingError(
-                f"cannot glue {first_name} to {name} on wire '{wire}': {'; '.join(found[:6])}.\n{shown}\n"
-                "Make the two ports alike, or rename one module's names to the other's.",
-                port.place,
-            )
+    lesser = {".".join(end) for end in wiring.partial}
+    whole = next((end for end in ends if end[0] not in lesser), None)
+    if whole is None:
+        raise GluingError(f"every port on wire '{wire}' is partial; one must have all that the wire shares")
+    for end in ends:
+        _check_port(wire, whole, end, end[0] in lesser)
     listed = {
         key: name for name, port, _ in ends for key in port.leg if key[0] == "variable" and key not in port.implicit
     }

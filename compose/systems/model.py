@@ -13,8 +13,10 @@ from compose.graphs.renaming import Key, Renaming
 from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import SiteGraph
 from compose.rules.rule import Rule
+from compose.systems.edits import Edit, Hidden, Oriented
 from compose.systems.parts import Change, Init, Intervention, Note, Observable, Path, Posterior, Variable
 from compose.systems.ports import Port
+from compose.systems.strata import Strata
 
 
 class Origin(NamedTuple):
@@ -30,6 +32,7 @@ class Model:
 
     `inputs` and `outputs` are the ports that `>>` uses; both default to all ports. `options` holds each value that
     `%def` gave to "seed", "T0" or "plotPeriod". `origins` lets a name that gluing has qualified be found again.
+    `wiring` and `edits` say how the model was made, so that it can be made again with another module.
     """
 
     name: str = ""
@@ -47,6 +50,7 @@ class Model:
     origins: Mapping[Key, tuple[Origin, ...]] = attrs.field(factory=dict, eq=False)
     wiring: Wiring | None = attrs.field(default=None, eq=False)
     notes: tuple[Note, ...] = attrs.field(default=(), eq=False)
+    edits: tuple[Edit, ...] = attrs.field(default=(), eq=False)
 
     def __repr__(self) -> str:
         ports, opened = ", ".join(self.ports) or "none", ", ".join(self.open_names) or "none"
@@ -140,6 +144,10 @@ class Model:
             origins={renaming.key(key): origins for key, origins in self.origins.items()},
         )
 
+    def edited(self, edit: Edit) -> Model:
+        """The model with a record that this has been done to it."""
+        return attrs.evolve(self, edits=(*self.edits, edit))
+
     def fill(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Model:
         """Give values to parameters and rate functions: numbers, Kappa expressions as text, or sympy expressions."""
         from compose.systems.filling import fill
@@ -161,14 +169,47 @@ class Model:
             ports={name: port for name, port in self.ports.items() if name not in ports},
             inputs=tuple(name for name in self.inputs if name not in ports),
             outputs=tuple(name for name in self.outputs if name not in ports),
-        )
+        ).edited(Hidden(ports))
 
     def orient(self, inputs: Sequence[str] = (), outputs: Sequence[str] = ()) -> Model:
         """Say which ports `>>` glues on the left and on the right."""
         inputs, outputs = ([side] if isinstance(side, str) else side for side in (inputs, outputs))
         for name in (*inputs, *outputs):
             self.port(name)
-        return attrs.evolve(self, inputs=tuple(inputs), outputs=tuple(outputs))
+        sides = Oriented(tuple(inputs), tuple(outputs))
+        return attrs.evolve(self, inputs=sides.inputs, outputs=sides.outputs).edited(sides)
+
+    def substitute(self, modules: Mapping[str, Model] | None = None, /, **more: Model) -> Model:
+        """Put other models in the places of these modules, at any depth, keeping all that was done to the whole."""
+        from compose.systems.substitution import substitute
+
+        model = self
+        for name, new in {**(modules or {}), **more}.items():
+            model = substitute(model, name, new)
+        return model
+
+    def stratify(
+        self,
+        agents: str | Sequence[str],
+        site: str,
+        strata: Sequence[str] | None = None,
+        *,
+        shares: Any = None,
+        factors: Mapping[str, Any] | None = None,
+        created: Mapping[str, Any] | None = None,
+        only: str | Sequence[str] | None = None,
+        observe: str | Sequence[str] | None = None,
+    ) -> Model:
+        """Split agents by the state of `site`: a new site with these `strata`, or one that they have.
+
+        `shares` divides the initial state and new agents, equally by default. `factors` gives rules or modules tables
+        that multiply their rates, with a level for each stratified agent on a rule's left: a contact matrix has two.
+        `created` gives a rule's new agents a stratum, shares of their own, or that of their "parent". `only` and
+        `observe` choose the rules and the observables to split, by default all.
+        """
+        from compose.systems.stratification import stratified
+
+        return stratified(self, Strata(agents, site, strata, shares, factors, created, only, observe)).model
 
     def then(self, other: Model) -> Model:
         """`self >> other`: glue our outputs to its inputs, in order."""
@@ -188,8 +229,13 @@ class Model:
 
 @attrs.frozen
 class Wiring:
-    """An undirected wiring diagram: each wire joins ports, given as (module, port); exposed wires are outer ports."""
+    """An undirected wiring diagram: each wire joins ports, given as (module, port); exposed wires are outer ports.
+
+    A `partial` port may have less than the others on its wire. `unnamed` modules only group those inside them.
+    """
 
     modules: Mapping[str, Model]
     wires: Mapping[str, tuple[tuple[str, str], ...]] = attrs.field(factory=dict)
     expose: tuple[str, ...] = ()
+    partial: tuple[tuple[str, str], ...] = ()
+    unnamed: frozenset[str] = frozenset()

@@ -10,11 +10,12 @@ import attrs
 from compose.base.errors import ModelError, suggestion
 from compose.graphs.expressions import is_plain_name
 from compose.graphs.renaming import Key, Renaming
+from compose.systems.edits import Renamed
 from compose.systems.model import Model, Origin
 from compose.systems.parts import Path
 
 
-def _answers_to(origin: Origin, name: str) -> bool:
+def answers_to(origin: Origin, name: str) -> bool:
     """`k`, `immune.k` and `outer.immune.k` all name the k of a module that is nested in `outer`."""
     if name == origin.name:
         return True
@@ -25,10 +26,12 @@ def _answers_to(origin: Origin, name: str) -> bool:
 
 
 def candidates(model: Model, kind: str, name: str) -> list[Key]:
+    if kind == "variable" and name in model.variables:
+        return [(kind, name)]
     keys = [key for key in model.keys() if key[0] == kind]  # noqa: SIM118
     if (kind, name) in keys:
         return [(kind, name)]
-    return [key for key in keys if any(_answers_to(origin, name) for origin in model.origins_of(key))]
+    return [key for key in keys if any(answers_to(origin, name) for origin in model.origins_of(key))]
 
 
 def resolve(model: Model, kind: str, name: str, scope: Path = ()) -> str:
@@ -53,7 +56,7 @@ def spacing_hint(name: str, known: list[str]) -> str:
     return f"; + and - can be part of a name, so a sum is written {spaced}" if spaced.split(" ")[0] in known else ""
 
 
-def _keys_named(model: Model, name: str) -> list[Key]:
+def keys_named(model: Model, name: str) -> list[Key]:
     keys = [key for kind in ("agent", "token", "variable", "observable") for key in candidates(model, kind, name)]
     for agent, site, kind in model.signature.sites():
         keys += [("site", agent, site)] * (name == f"{agent}.{site}")
@@ -70,9 +73,11 @@ def _check_new_name(key: Key, new: str) -> None:
 
 
 def rename(model: Model, names: Mapping[str, str]) -> Model:
+    if not names:
+        return model
     table: dict[Key, str] = {}
     for old, new in names.items():
-        keys = _keys_named(model, old)
+        keys = keys_named(model, old)
         if not keys and old not in model.ports:
             known = [*(".".join(key[1:]) for key in model.keys()), *model.ports]  # noqa: SIM118
             raise ModelError(f"'{model.name}' has nothing named '{old}' to rename{suggestion(old, known)}")
@@ -94,4 +99,4 @@ def rename(model: Model, names: Mapping[str, str]) -> Model:
             renaming.key(key): tuple(Origin(origin.path, table.get(key, origin.name)) for origin in origins)
             for key, origins in model.origins.items()
         },
-    )
+    ).edited(Renamed(dict(names)))
