@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import os
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
-from compose.analysis.progress import progress_bar
+from compose.analysis.pools import Poll
+from compose.analysis.progress import collected
 from compose.analysis.result import Result
-from compose.analysis.sampling import root_seed, run_seed, sample_times
-from compose.analysis.workers import Poll, map_in_order
+from compose.analysis.sampling import check_count, posterior_draws, root_seed, run_seed, sample_times
+from compose.analysis.workers import Workers
 from compose.base.errors import ModelWarning, UsageError
 from compose.base.files import PathLike
 from compose.engines.protocol import Engine, Trace
@@ -25,6 +25,7 @@ from compose.formats.loading import load
 from compose.systems.closed import ClosedModel
 from compose.systems.closing import close, with_values
 from compose.systems.model import Model
+from compose.systems.naming import candidates
 
 Values = Mapping[str, Any]
 
@@ -36,6 +37,13 @@ def as_model(model: Model | PathLike, values: Values | None = None) -> Model:
     if not isinstance(model, str | os.PathLike):
         raise UsageError(f"expected a model, a library name or a path, but got {type(model).__name__}")
     return load(model, set=values)
+
+
+def check_not_set(model: Model, names: Collection[str], values: Values, role: str) -> None:
+    """Refuse a value that would be ignored, as its parameter has another role."""
+    for name in values:
+        if any(key[1] in names for key in candidates(model, "variable", name)):
+            raise UsageError(f"{name} {role}, so it cannot also be set")
 
 
 def closed_with_warnings(model: Model, strict: bool = False) -> ClosedModel:
@@ -66,26 +74,22 @@ class Simulator:
         set: Values | None = None,
         jobs: int | None = None,
         progress: bool = True,
+        draws: bool = False,
+        scheduler: Any = None,
     ) -> Result:
         """Run an ensemble; the arguments are those of `compose.run`."""
-        if runs < 1:
-            raise UsageError(f"runs must be at least 1, not {runs}")
+        check_count("runs", runs)
         began = time.perf_counter()
-        engine = engine_for(self, set)
+        simulator = attrs.evolve(self, engine=(engine := engine_for(self, set)))
         times, root = sample_times(engine.model, until, every, runs), root_seed(engine.model, seed)
+        drawn = posterior_draws(engine.model.source.posteriors, root, runs) if draws else []
+        tasks = list(enumerate(drawn or [{}] * (1 if engine.deterministic else runs)))
         compiled = time.perf_counter()
-        numbers = range(1 if engine.deterministic else runs)
-        work = functools.partial(_one_run, engine, times, root)
-        traces = []
-        with (
-            progress_bar("Running", len(numbers), progress) as advance,
-            contextlib.closing(map_in_order(work, numbers, jobs, engine.releases_gil)) as finished,
-        ):
-            for trace in finished:
-                traces.append(trace)
-                advance()
+        work = functools.partial(_one_run, simulator, times, root)
+        with Workers(work, engine.releases_gil, jobs, scheduler) as workers:
+            traces = collected("Running", workers.map(tasks, len(tasks)), len(tasks), progress)
         seconds = (self._compile_seconds + compiled - began, time.perf_counter() - compiled)
-        return Result(engine.model, tuple(traces * (runs // len(traces))), engine.name, root, *seconds)
+        return Result(engine.model, tuple(traces * (runs // len(traces))), engine.name, root, *seconds, tuple(drawn))
 
 
 def engine_for(simulator: Simulator, values: Values | None = None) -> Engine:
@@ -99,8 +103,9 @@ def engine_for(simulator: Simulator, values: Values | None = None) -> Engine:
     )
 
 
-def _one_run(engine: Engine, times: np.ndarray, root: int, number: int, poll: Poll) -> Trace:
-    return engine.run(times, run_seed(root, number), poll)
+def _one_run(simulator: Simulator, times: np.ndarray, root: int, task: tuple[int, Values], poll: Poll) -> Trace:
+    number, values = task
+    return engine_for(simulator, values).run(times, run_seed(root, number), poll)
 
 
 def prepare(
@@ -124,10 +129,16 @@ def run(
     jobs: int | None = None,
     strict: bool = False,
     progress: bool = True,
+    draws: bool = False,
+    scheduler: Any = None,
 ) -> Result:
     """Run a model, a library name or a file `runs` times, with a row of observables at every `every` up to `until`.
 
     `set` gives parameters values. `jobs` defaults to all cores, and a seed gives the same result whatever it is.
+    With `draws`, each run takes its calibrated parameters from the posterior. `scheduler` is the address of a Dask
+    scheduler, or a `Client`.
     """
     simulator = prepare(model, engine, set=set, strict=strict)
-    return simulator.run(until, every, runs=runs, seed=seed, jobs=jobs, progress=progress)
+    return simulator.run(
+        until, every, runs=runs, seed=seed, jobs=jobs, progress=progress, draws=draws, scheduler=scheduler
+    )

@@ -1,10 +1,13 @@
-"""A progress bar on standard error, shown only on a terminal."""
+"""Progress on standard error. Bars are shown only on a terminal."""
 
 from __future__ import annotations
 
 import contextlib
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 @contextlib.contextmanager
@@ -19,3 +22,19 @@ def progress_bar(description: str, total: int, wanted: bool = True) -> Iterator[
     with progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:
         task = bar.add_task(markup.escape(description), total=total)
         yield lambda: bar.advance(task)
+
+
+def collected(description: str, items: Iterable[T], total: int, wanted: bool = True) -> list[T]:
+    """All the items, with a bar while they come."""
+    done = []
+    with progress_bar(description, total, wanted) as advance:
+        for item in items:
+            done.append(item)
+            advance()
+    return done
+
+
+def report(line: str, wanted: bool = True) -> None:
+    """A line of progress that stays, and so suits a log as well as a terminal."""
+    if wanted and sys.stderr is not None:
+        print(line, file=sys.stderr, flush=True)

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 import attrs
 import numpy as np
 
-from compose.analysis.tables import number_lines, text_cells
+from compose.analysis.measures import measured, read_measure
+from compose.analysis.sampling import rows_at
+from compose.analysis.tables import number_lines, text_cells, write_lines
 from compose.base.errors import ModelError, UsageError, suggestion
-from compose.base.files import PathLike, replacing, write_text
+from compose.base.files import PathLike, write_text
 from compose.engines.protocol import Trace
 from compose.systems.closed import ClosedModel
+from compose.systems.closing import with_values
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +25,10 @@ if TYPE_CHECKING:
 
 @attrs.frozen(eq=False, repr=False)
 class Result:
-    """The runs of one model. `seed` repeats them, and `traces` holds each as its engine gave it."""
+    """The runs of one model. `seed` repeats them, and `traces` holds each as its engine gave it.
+
+    If the runs drew their parameters from a posterior, `draws` holds the values of each.
+    """
 
     model: ClosedModel
     traces: tuple[Trace, ...]
@@ -30,6 +36,7 @@ class Result:
     seed: int
     compile_seconds: float = 0.0
     simulate_seconds: float = 0.0
+    draws: tuple[Mapping[str, float], ...] = ()
 
     def __repr__(self) -> str:
         shape = f"{len(self.traces)} runs to time {self.times[-1]:g}, {len(self.names)} observables"
@@ -70,7 +77,13 @@ class Result:
 
     def _stacked(self, columns: Any) -> np.ndarray:
         times = self.times
-        return np.stack([t.values[np.searchsorted(t.times, times, "right") - 1, columns] for t in self.traces])
+        return np.stack([trace.values[rows_at(trace, times), columns] for trace in self.traces])
+
+    def evaluate(self, expression: str) -> np.ndarray:
+        """An expression of observables, such as `sum(n * 'V{n}') / N`, indexed by run and by position in `times`."""
+        measure, times = read_measure(expression, self.model), self.times
+        models = [with_values(self.model, values) for values in self.draws] or [self.model] * len(self.traces)
+        return np.stack([measured(measure, m, times, run) for m, run in zip(models, self.values, strict=True)])
 
     def table(self) -> pd.DataFrame:
         """The CSV's rows and columns, as a pandas table."""
@@ -97,11 +110,7 @@ class Result:
 
     def to_csv(self, target: PathLike | TextIO) -> None:
         """Write `run,time,` and the observables to an open stream, or to a file, whole or not at all."""
-        if hasattr(target, "writelines"):
-            target.writelines(self._csv())
-            return
-        with replacing(target) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-            file.writelines(self._csv())
+        write_lines(target, self._csv())
 
     def _csv(self) -> Iterator[str]:
         yield text_cells(["run", "time", *self.names]) + "\n"

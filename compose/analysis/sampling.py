@@ -1,16 +1,19 @@
-"""The times at which runs are sampled, and their seeds."""
+"""The times at which runs are sampled, their seeds, and their draws from a posterior."""
 
 from __future__ import annotations
 
 import math
 import numbers
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 
 from compose.base import limits
 from compose.base.errors import UsageError
+from compose.engines.protocol import Trace
 from compose.systems.closed import ClosedModel
+from compose.systems.parts import Posterior
 
 _DEFAULT_DURATION = 100.0
 _DEFAULT_INTERVALS = 100
@@ -28,18 +31,28 @@ def sample_times(model: ClosedModel, until: float | None, every: float | None, r
     every = every or model.option("plotPeriod")
     step = Fraction(repr(float(every))) if every else span / _DEFAULT_INTERVALS or Fraction(1)
     intervals = math.ceil(span / step * (1 - Fraction(1, 10**12)))
-    _check_size((intervals + 1) * runs, len(model.observables))
+    check_size((intervals + 1) * runs, len(model.observables))
     scale = math.lcm(first.denominator, step.denominator)
     origin, stride = int(first * scale), int(step * scale)
     return np.array([*((origin + stride * k) / scale for k in range(intervals)), until])
 
 
-def _check_size(rows: int, columns: int) -> None:
+def check_size(rows: int, columns: int) -> None:
     if rows > limits.OUTPUT_ROWS or rows * columns > limits.OUTPUT_CELLS:
         raise UsageError(
             f"the table would pass the limit of {limits.OUTPUT_ROWS:,} rows or {limits.OUTPUT_CELLS:,} values; "
             "ask for fewer runs or a longer time between rows"
         )
+
+
+def rows_at(trace: Trace, times: np.ndarray) -> np.ndarray:
+    """The position of a run's last row at each of these times. `$PLOTENTRY` may have added others."""
+    return np.searchsorted(trace.times, times, "right") - 1
+
+
+def check_count(name: str, value: int, least: int = 1) -> None:
+    if not isinstance(value, numbers.Integral) or value < least:
+        raise UsageError(f"{name} must be a whole number of at least {least}, not {value}")
 
 
 def root_seed(model: ClosedModel, seed: int | None) -> int:
@@ -55,3 +68,15 @@ def root_seed(model: ClosedModel, seed: int | None) -> int:
 def run_seed(root: int, *key: int) -> int:
     """An independent 64-bit seed for each key, such as a run's number."""
     return int(np.random.SeedSequence(root, spawn_key=key).generate_state(1, np.uint64)[0])
+
+
+def posterior_draws(posteriors: Sequence[Posterior], root: int, runs: int) -> list[dict[str, float]]:
+    """Parameter values for each run: one joint draw from each posterior, by weight."""
+    draws: list[dict[str, float]] = [{} for _ in range(runs)]
+    for number, posterior in enumerate(posteriors):
+        random, weights = np.random.default_rng(run_seed(root, number, 0)), np.array(posterior.weights)
+        for values, row in zip(draws, random.choice(len(weights), runs, p=weights / weights.sum()), strict=True):
+            values |= {name: column[row] for name, column in posterior.draws.items()}
+    if not draws[0]:
+        raise UsageError("there is no posterior to draw from: the model has no calibration, or all its values are set")
+    return draws

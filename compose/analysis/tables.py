@@ -5,9 +5,11 @@ from __future__ import annotations
 import csv
 import io
 from collections.abc import Iterable, Iterator
+from typing import TextIO
 
 import numpy as np
 
+from compose.base.files import PathLike, replacing
 from compose.graphs.expressions import number_text
 
 _ROWS_AT_ONCE = 10_000
@@ -34,3 +36,12 @@ def number_lines(prefix: str, times: np.ndarray, values: np.ndarray) -> Iterator
         moments = times[start : start + _ROWS_AT_ONCE].tolist()
         lines = (",".join([prefix + number_text(t), *map(text, row)]) for t, row in zip(moments, rows, strict=True))
         yield "\n".join(lines) + "\n"
+
+
+def write_lines(target: PathLike | TextIO, lines: Iterable[str]) -> None:
+    """Write to an open stream, or to a file, whole or not at all."""
+    if hasattr(target, "writelines"):
+        target.writelines(lines)
+        return
+    with replacing(target) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        file.writelines(lines)

@@ -1,27 +1,26 @@
-"""Spread independent tasks over the cores. Results come back in order, so they never depend on how many there are."""
+"""Spread independent tasks over workers. Results come back in order, so they never depend on how many there are."""
 
 from __future__ import annotations
 
-import signal
-import threading
+import contextlib
+import itertools
+import math
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
-from typing import Any, TypeVar
+from collections.abc import Generator, Iterable, Iterator
+from typing import Any
 
+from compose.analysis.cluster import cluster_pool, connected
+from compose.analysis.pools import Poll, Pool, Work, never_cancelled, process_pool, thread_pool
 from compose.base.errors import UsageError
 
-T = TypeVar("T")
-R = TypeVar("R")
-Poll = Callable[[], None]
-
-_WORTH_PROCESSES_SECONDS = 3.0
-_TASKS_AHEAD = 8
+_PROCESS_START_SECONDS = 2.0
+_BATCH_SECONDS = 0.2
+_BATCHES_AHEAD = 3
 
 
-def never_cancelled() -> None:
-    pass
+class _WorthProcesses(BaseException):
+    """Abandons a task that has gone on for so long that the others should not wait for it."""
 
 
 def job_count(jobs: int | None) -> int:
@@ -35,55 +34,74 @@ def job_count(jobs: int | None) -> int:
     return jobs
 
 
-def map_in_order(
-    work: Callable[[T, Poll], R], tasks: Sequence[T], jobs: int | None, threads: bool
-) -> Generator[R, None, None]:
-    """`work(task, poll)` for each task: in threads if it releases the GIL, else in processes once they would pay."""
-    workers = min(job_count(jobs), len(tasks)) if len(tasks) > 1 else 1
-    if workers > 1 and threads:
-        yield from _in_threads(work, tasks, workers)
-        return
-    began = time.perf_counter()
-    for done, task in enumerate(tasks, 1):
-        yield work(task, never_cancelled)
-        left = len(tasks) - done
-        if workers > 1 and left > 1 and (time.perf_counter() - began) / done * left > _WORTH_PROCESSES_SECONDS:
-            yield from _in_processes(work, tasks[done:], workers)
-            return
+class Workers(contextlib.ExitStack):
+    """Does `work(task, poll)` on a cluster, in threads if it releases the GIL, or in processes once they would pay."""
 
+    def __init__(self, work: Work, threads: bool, jobs: int | None = None, scheduler: Any = None) -> None:
+        super().__init__()
+        if jobs is not None and scheduler is not None:
+            raise UsageError("give jobs or a scheduler, not both: a cluster has its own number of workers")
+        self._work, self._threads, self._jobs = work, threads, jobs
+        self._batch_size = 1
+        self._pool: Pool | None = None
+        if scheduler is not None:
+            with contextlib.ExitStack() as stack:
+                self._pool = stack.enter_context(cluster_pool(work, stack.enter_context(connected(scheduler))))
+                self.push(stack.pop_all())
 
-def _in_threads(work: Callable[[T, Poll], R], tasks: Sequence[T], workers: int) -> Iterator[R]:
-    cancelled = threading.Event()
+    def map(self, tasks: Iterable[Any], count: float = math.inf) -> Generator[Any, None, None]:
+        """The result of each task. There may be no end to them; `count` is their number, if that is known."""
+        rest = iter(tasks)
+        if self._pool is None:
+            size = 1 if count <= 1 else int(min(job_count(self._jobs), count))
+            if size == 1:
+                yield from (self._work(task, never_cancelled) for task in rest)
+                return
+            if not self._threads:
+                left_over = yield from self._while_quick(rest, count)
+                if not left_over:
+                    return
+                rest = itertools.chain(left_over, rest)
+            self._pool = self.enter_context((thread_pool if self._threads else process_pool)(self._work, size))
+        yield from self._in_batches(self._pool, rest)
 
-    def poll() -> None:
-        if cancelled.is_set():
-            raise CancelledError
+    def _while_quick(self, tasks: Iterator[Any], count: float) -> Generator[Any, None, list[Any]]:
+        """Work here until starting processes would pay, and return the task that was then in hand."""
+        began = time.perf_counter()
 
-    pool = ThreadPoolExecutor(workers)
-    try:
-        yield from _submitted(pool, work, tasks, poll, workers)
-    finally:
-        cancelled.set()
-        pool.shutdown(cancel_futures=True)
+        def patience(done: int) -> Poll:
+            def poll() -> None:
+                spent = time.perf_counter() - began
+                if count - done > 1 and min(spent, spent / (done + 1) * (count - done)) > _PROCESS_START_SECONDS:
+                    raise _WorthProcesses
 
+            return poll
 
-def _in_processes(work: Callable[[T, Poll], R], tasks: Sequence[T], workers: int) -> Iterator[R]:
-    import loky
+        for done, task in enumerate(tasks):
+            try:
+                (poll := patience(done))()
+                yield self._work(task, poll)
+            except _WorthProcesses:
+                return [task]
+        return []
 
-    pool = loky.ProcessPoolExecutor(workers, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN))
-    try:
-        yield from _submitted(pool, work, tasks, never_cancelled, workers)
-    finally:
-        pool.shutdown(kill_workers=True)
+    def _in_batches(self, pool: Pool, tasks: Iterator[Any]) -> Iterator[Any]:
+        pending: deque[Any] = deque()
+        try:
+            while True:
+                while len(pending) < _BATCHES_AHEAD * pool.size() and (batch := self._next_batch(tasks)):
+                    pending.append(pool.submit(batch))
+                if not pending:
+                    return
+                results, seconds, error = pending[0].result()
+                pending.popleft()
+                yield from results
+                if error:
+                    raise error
+                self._batch_size = max(1, int(len(results) * min(4, _BATCH_SECONDS / max(seconds, 1e-6))))
+        finally:
+            for future in pending:
+                future.cancel()
 
-
-def _submitted(
-    pool: Executor, work: Callable[[T, Poll], R], tasks: Sequence[T], poll: Poll, workers: int
-) -> Iterator[R]:
-    pending: deque[Future[Any]] = deque()
-    for task in tasks:
-        pending.append(pool.submit(work, task, poll))
-        if len(pending) > _TASKS_AHEAD * workers:
-            yield pending.popleft().result()
-    while pending:
-        yield pending.popleft().result()
+    def _next_batch(self, tasks: Iterator[Any]) -> list[Any]:
+        return list(itertools.islice(tasks, self._batch_size))

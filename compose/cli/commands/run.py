@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from compose.base.files import check_writable
-from compose.cli import options
+from compose.base.errors import UsageError
+from compose.cli import options, running
 
 if TYPE_CHECKING:
     from compose.analysis.result import Result
@@ -28,20 +28,34 @@ def command(
     jobs: options.Jobs = None,
     output: options.Output = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Plot means and their envelopes.")] = None,
-    show: Annotated[list[str] | None, typer.Option(metavar="NAME", help="An observable to plot. Repeatable.")] = None,
+    show: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Observables or histograms to plot, as in S,I or V. Repeatable."),
+    ] = None,
+    calibrations: running.Calibrations = None,
+    draws: Annotated[
+        bool, typer.Option("--draws", help="Give each run a draw from the calibration's posterior.")
+    ] = False,
+    scheduler: running.Scheduler = None,
     strict: options.Strict = False,
     stats: Annotated[bool, typer.Option("--stats", help="End standard error with one line of JSON.")] = False,
 ) -> None:
     """Simulate a model, and write its observables as CSV or as a plot."""
-    from compose.analysis.ensemble import prepare
+    from compose.analysis.ensemble import engine_for, prepare
 
-    outputs = [path for path in (output, plot) if path is not None]
-    for path in outputs:
-        check_writable(path)
-    simulator = prepare(options.load_model(models, settings, swaps), engine, strict=strict)
-    result = simulator.run(until, every, runs=runs, seed=seed, jobs=jobs)
+    if show and not plot:
+        raise UsageError("--show chooses what to plot, so it needs --plot")
+    values, swapped = options.assignments(settings), options.assignments(swaps, "--swap")
+    inputs: list[str | Path] = [*models, *swapped.values(), *(calibrations or ())]
+    outputs = running.check_outputs([output, plot], inputs)
+    simulator = prepare(running.calibrated_model(models, calibrations, values, swapped), engine, strict=strict)
+    if plot:
+        from compose.draw.trajectories import check_plot
+
+        check_plot(engine_for(simulator).model, plot, show)
+    result = simulator.run(until, every, runs=runs, seed=seed, jobs=jobs, draws=draws, scheduler=scheduler)
     _report(result)
-    result.write_files(output.parent if output else ".", protect=[*models, *outputs])
+    result.write_files(output.parent if output else ".", protect=[*inputs, *outputs])
     if plot:
         result.plot(plot, show)
         options.tell(f"The plot is in {plot}")

@@ -1,0 +1,1 @@
+"""Calibration: fit parameters to data by approximate Bayesian computation."""

@@ -1,0 +1,160 @@
+"""Fit parameters of a model to data."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from compose.analysis.ensemble import Values, as_model, check_not_set, engine_for, prepare
+from compose.analysis.fitting.checkpoint import Checkpoint
+from compose.analysis.fitting.priors import Prior, read_prior
+from compose.analysis.fitting.problem import Problem, Trial
+from compose.analysis.fitting.result import Curves, Fit
+from compose.analysis.fitting.summaries import INTERVAL, central_row, quantiles, rounded, shortened
+from compose.analysis.fitting.trials import Trials
+from compose.analysis.measures import read_measure
+from compose.analysis.sampling import check_count, posterior_draws, root_seed, run_seed
+from compose.analysis.workers import Workers
+from compose.base.errors import ModelError, ModelWarning, UsageError
+from compose.base.files import PathLike
+from compose.engines.protocol import Engine
+from compose.formats.calibration import Calibration, Fitted, owners
+from compose.formats.data import Wanted, read_data
+from compose.systems.closed import ClosedModel
+from compose.systems.model import Model
+from compose.systems.naming import resolve
+from compose.systems.parts import Posterior
+
+if TYPE_CHECKING:
+    from compose.analysis.fitting.smc import Population, Search
+
+_LEAST_PARTICLES = 10
+_MOST_PARTICLES = 20_000
+_CURVES_DRAWN = 60
+
+
+def fit(
+    model: Model | PathLike,
+    data: Any,
+    priors: Mapping[str, str],
+    match: Mapping[str, str] | None = None,
+    *,
+    time: str | None = None,
+    decimal: str | None = None,
+    particles: int = 200,
+    generations: int = 10,
+    tolerance: float = 0.0,
+    runs: int = 1,
+    seed: int | None = None,
+    engine: str | type[Engine] = "auto",
+    set: Values | None = None,
+    checkpoint: PathLike | None = None,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> Fit:
+    """Fit the parameters that have `priors`, such as "loguniform(0.1, 10)", to a CSV file or a table, by ABC-SMC.
+
+    `match` gives an expression of observables for each column to fit; without it, columns match observables by name.
+    A trial's distance is the RMS difference from the mean of `runs` runs. The fit ends after `generations`, or when all
+    `particles` are within `tolerance`. With a `checkpoint` file, a fit that is started again resumes.
+    """
+    _check_sizes(particles, generations, tolerance, runs)
+    source = as_model(model, set)
+    chosen = _chosen(source, priors, set or {})
+    starts = {name: prior.value(0.5) for name, prior in chosen.items()}
+    simulator = prepare(source, engine, set=starts)
+    compiled = engine_for(simulator)
+    _check_fittable(compiled.model, chosen)
+    series = read_data(
+        data, Wanted(match or compiled.model.columns, bool(match), time), decimal, compiled.model.start_time
+    )
+    texts = {name: match[name] if match else name for name in series.series}
+    problem = Problem(simulator, series, {name: read_measure(texts[name], compiled.model) for name in texts}, runs)
+    journal, identity = Checkpoint(checkpoint), problem.identity()
+
+    from compose.analysis.fitting.smc import Search, last_population
+
+    search = Search(chosen, particles, generations, tolerance, _seed(compiled.model, seed, journal, identity), progress)
+    with Workers(problem, compiled.releases_gil, jobs, scheduler) as workers:
+        trials = Trials(workers, journal, identity)
+        population = last_population(search, trials)
+        parameters = _summarised(source, chosen, population)
+        weights = tuple(rounded(weight, 4) for weight in population.weights)
+        rms, curves = _checked_against_data(problem, workers, Calibration(parameters, weights), search.seed)
+    _warn_of_shortfalls(search, population, trials)
+    about = {"model": source.name, "match": texts, "set": {name: str(value) for name, value in (set or {}).items()}}
+    about |= {"engine": compiled.name, "runs": runs, "seed": search.seed, "generations": population.number}
+    about |= {"simulations": trials.count, "threshold": rounded(population.threshold), "rms": rounded(rms)}
+    return Fit(Calibration(parameters, weights, about), curves, rms, search.seed)
+
+
+def _check_sizes(particles: int, generations: int, tolerance: float, runs: int) -> None:
+    check_count("particles", particles, _LEAST_PARTICLES)
+    check_count("generations", generations)
+    check_count("runs", runs)
+    if particles > _MOST_PARTICLES:
+        raise UsageError(f"the limit is {_MOST_PARTICLES:,} particles")
+    if not 0 <= tolerance < math.inf:
+        raise UsageError(f"the tolerance must be finite and not negative, not {tolerance}")
+
+
+def _chosen(model: Model, priors: Mapping[str, str], settings: Values) -> dict[str, Prior]:
+    """The priors, by the model's own names."""
+    if not priors:
+        raise UsageError("give at least one parameter a prior")
+    chosen = {resolve(model, "variable", name): read_prior(name, text) for name, text in priors.items()}
+    if len(chosen) < len(priors):
+        raise UsageError("one parameter has two priors, under two of its names")
+    check_not_set(model, chosen, settings, "has a prior")
+    return chosen
+
+
+def _check_fittable(model: ClosedModel, names: Mapping[str, Prior]) -> None:
+    for name in names:
+        if name in model.structural or name not in model.variables:
+            raise ModelError(f"{name} cannot be fitted: it bounds a counter or is a rate function, not a real number")
+
+
+def _seed(model: ClosedModel, seed: int | None, journal: Checkpoint, identity: str) -> int:
+    """A fit that is given no seed resumes with the one that it had."""
+    recorded = journal.get(identity)
+    root = root_seed(model, int(recorded) if seed is None and recorded is not None else seed)
+    journal.put(identity, root)
+    return root
+
+
+def _summarised(model: Model, priors: Mapping[str, Prior], population: Population) -> dict[str, Fitted]:
+    centre, parameters = central_row(population.values, population.weights), {}
+    for (name, prior), values in zip(priors.items(), population.values.T, strict=True):
+        ends = quantiles(values, population.weights, INTERVAL)
+        low, high, *draws = shortened(np.concatenate([ends, values])).tolist()
+        own = model.origins_of(("variable", name))[0].name
+        parameters[name] = Fitted(own, draws[centre], owners(model, name), tuple(draws), (low, high), str(prior))
+    return parameters
+
+
+def _checked_against_data(problem: Problem, workers: Workers, found: Calibration, seed: int) -> tuple[float, Curves]:
+    """Fresh simulations, since those that were accepted were chosen for their luck."""
+    posterior = Posterior({name: own.draws for name, own in found.parameters.items()}, found.weights)
+    points = [{name: own.value for name, own in found.parameters.items()}]
+    points += posterior_draws([posterior], run_seed(seed), _CURVES_DRAWN)
+    trials = [Trial(values, run_seed(seed, number), keep_curves=True) for number, values in enumerate(points)]
+    outcomes = list(workers.map(trials, len(trials)))
+    blank = np.full((len(problem.measures), len(problem.data.times)), np.nan)
+    curves = np.stack([blank if outcome.failure else outcome.curves for outcome in outcomes], axis=1)
+    centre, drawn = (dict(zip(problem.measures, part, strict=True)) for part in (curves[:, 0], curves[:, 1:]))
+    return outcomes[0].distance, Curves(problem.data, centre, drawn)
+
+
+def _warn_of_shortfalls(search: Search, population: Population, trials: Trials) -> None:
+    if trials.failed:
+        message = f"{trials.failed:,} simulations failed and were rejected. The first: {trials.first_failure}"
+        warnings.warn(message, ModelWarning, stacklevel=3)
+    if 0 < search.tolerance < population.threshold:
+        message = f"the fit ended at RMS {population.threshold:.4g}, short of the tolerance {search.tolerance:g}"
+        warnings.warn(message, ModelWarning, stacklevel=3)

@@ -1,0 +1,35 @@
+"""Summaries of weighted draws."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+INTERVAL = (0.025, 0.975)
+_DIGITS = 6
+
+
+def quantiles(values: np.ndarray, weights: np.ndarray, levels: Sequence[float]) -> np.ndarray:
+    order = np.argsort(values)
+    return np.interp(levels, np.cumsum(weights[order]) - weights[order] / 2, values[order])
+
+
+def central_row(values: np.ndarray, weights: np.ndarray) -> int:
+    """The draw whose ranks are nearest the middle. The medians themselves may lie off a curved ridge, and fit badly."""
+    ranks = np.empty_like(values)
+    for column, order in enumerate(np.argsort(values, axis=0).T):
+        ranks[order, column] = np.cumsum(weights[order]) - weights[order] / 2
+    return int(np.argmin(((ranks - 0.5) ** 2).sum(axis=1)))
+
+
+def rounded(value: float, digits: int = _DIGITS) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def shortened(values: np.ndarray) -> np.ndarray:
+    """To six significant digits, or to as many more as it takes to keep the shape of a narrow distribution."""
+    spread = np.ptp(values)
+    digits = max(_DIGITS, 4 + math.ceil(math.log10(np.abs(values).max() / spread))) if spread else 17
+    return np.array([rounded(value, digits) for value in values])

@@ -1,0 +1,45 @@
+"""The distances of a fit's trials: from its checkpoint where that has them, and otherwise from its workers."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from collections.abc import Generator, Iterable
+
+from compose.analysis.fitting.checkpoint import Checkpoint
+from compose.analysis.fitting.problem import Trial
+from compose.analysis.workers import Workers
+from compose.base.errors import ComposeError
+from compose.formats.fingerprint import digest
+
+
+class Trials:
+    """Counts the distances that it has given, those among them that it recalled, and those that failed."""
+
+    def __init__(self, workers: Workers, checkpoint: Checkpoint, identity: str) -> None:
+        self._workers, self._checkpoint, self._identity = workers, checkpoint, identity
+        self.count = self.recalled = self.failed = 0
+        self.first_failure: ComposeError | None = None
+
+    def distances(self, trials: Iterable[Trial]) -> Generator[float, None, None]:
+        rest = iter(trials)
+        for trial in rest:
+            if (distance := self._checkpoint.get(self._key(trial))) is None:
+                yield from self._simulated(itertools.chain([trial], rest))
+                return
+            self.count += 1
+            self.recalled += 1
+            yield distance
+
+    def _simulated(self, trials: Iterable[Trial]) -> Generator[float, None, None]:
+        asked, answered = itertools.tee(trials)
+        with contextlib.closing(self._workers.map(asked)) as outcomes:
+            for outcome, trial in zip(outcomes, answered, strict=True):
+                self._checkpoint.put(self._key(trial), outcome.distance)
+                self.count += 1
+                self.failed += outcome.failure is not None
+                self.first_failure = self.first_failure or outcome.failure
+                yield outcome.distance
+
+    def _key(self, trial: Trial) -> str:
+        return digest([self._identity, trial.values, trial.seed])

@@ -1,0 +1,104 @@
+"""The threads and processes of this machine, as pools that take tasks in batches."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import os
+import pickle
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+from compose.base.errors import ComposeError
+
+Poll = Callable[[], None]
+Work = Callable[[Any, Poll], Any]
+
+_ORPHAN_CHECK_SECONDS = 0.5
+
+
+class Batch(NamedTuple):
+    """The results of some tasks, up to the first that failed."""
+
+    results: list[Any]
+    seconds: float
+    error: ComposeError | None = None
+
+
+class Pool(NamedTuple):
+    """`submit` gives a future of a `Batch`, and `size` the present number of workers."""
+
+    submit: Callable[[Sequence[Any]], Any]
+    size: Callable[[], int]
+
+
+def never_cancelled() -> None:
+    pass
+
+
+def run_batch(work: Work, tasks: Sequence[Any], poll: Poll) -> Batch:
+    began, results = time.perf_counter(), []
+    try:
+        for task in tasks:
+            results.append(work(task, poll))
+    except ComposeError as error:
+        return Batch(results, time.perf_counter() - began, error)
+    return Batch(results, time.perf_counter() - began)
+
+
+def packed(work: Work) -> bytes:
+    import cloudpickle
+
+    return cloudpickle.dumps(work)
+
+
+def run_packed(work: bytes, tasks: Sequence[Any]) -> Batch:
+    """Each batch unpacks its own copy, since a worker's threads must not share an engine."""
+    return run_batch(pickle.loads(work), tasks, never_cancelled)
+
+
+@contextlib.contextmanager
+def thread_pool(work: Work, size: int) -> Iterator[Pool]:
+    cancelled = threading.Event()
+
+    def poll() -> None:
+        if cancelled.is_set():
+            raise CancelledError
+
+    executor = ThreadPoolExecutor(size)
+    try:
+        yield Pool(lambda tasks: executor.submit(run_batch, work, tasks, poll), lambda: size)
+    finally:
+        cancelled.set()
+        executor.shutdown(cancel_futures=True)
+
+
+@contextlib.contextmanager
+def process_pool(work: Work, size: int) -> Iterator[Pool]:
+    import loky
+
+    one_thread_each = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    executor = loky.ProcessPoolExecutor(size, initializer=_serve, initargs=(os.getpid(),), env=one_thread_each)
+    try:
+        yield Pool(functools.partial(executor.submit, run_packed, packed(work)), lambda: size)
+    except BrokenExecutor:
+        raise ComposeError("a worker process died, perhaps for lack of memory; try fewer jobs") from None
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it even if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_ORPHAN_CHECK_SECONDS)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,47 @@
+"""What the commands that simulate share: `run`, `sweep` and `fit`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from compose.base.errors import UsageError
+from compose.base.files import check_writable
+
+if TYPE_CHECKING:
+    from compose.systems.model import Model
+
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on the cluster of this Dask scheduler.")]
+Calibrations = Annotated[
+    list[Path] | None,
+    typer.Option("--calibration", metavar="FILE", readable=False, help="Use the values that `fit` found. Repeatable."),
+]
+
+
+def calibrated_model(
+    sources: Sequence[str], calibrations: Sequence[Path] | None, values: Mapping[str, Any], swaps: Mapping[str, Any]
+) -> Model:
+    """Values that are set come last, so they override a calibration's."""
+    from compose.formats.calibration import apply_calibration
+    from compose.formats.loading import load
+
+    model = load(*sources, set=values, swap=swaps)
+    for path in calibrations or ():
+        model = apply_calibration(model, path).fill(values)
+    return model
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[str | Path]) -> list[Path]:
+    """The outputs that were asked for. Each must be writable, and neither an input nor another output."""
+    wanted = [path for path in outputs if path is not None]
+    taken = {os.path.realpath(path) for path in inputs if os.path.isfile(path)}  # noqa: PTH113
+    for path in wanted:
+        check_writable(path)
+        if os.path.realpath(path) in taken:
+            raise UsageError(f"{path} is already an input or another output; give this output a name of its own")
+        taken.add(os.path.realpath(path))
+    return wanted

@@ -1,0 +1,98 @@
+"""The header and rows of a CSV file, whatever its separator and whatever stands above the header."""
+
+from __future__ import annotations
+
+import csv
+import itertools
+import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from compose.base.errors import ModelError, Place
+from compose.base.files import PathLike, read_text
+from compose.formats.numerals import Cell, is_missing, readings
+
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_ROWS_SEARCHED = 100
+
+
+class Row(NamedTuple):
+    texts: list[str]
+    place: Place
+
+    def cell(self, position: int) -> Cell:
+        """Spreadsheets leave out the empty cells at the end of a row."""
+        column = 0
+        for text in self.texts[:position]:
+            column = max(column, self.place.excerpt.find(text, column) + len(text))
+        text = self.texts[position] if position < len(self.texts) else ""
+        column = max(column, self.place.excerpt.find(text, column))
+        return Cell(text, Place(self.place.file, self.place.line, column + 1, self.place.excerpt))
+
+
+class Sheet(NamedTuple):
+    header: Row
+    rows: list[Row]
+    separator: str
+
+
+def read_sheet(path: PathLike, is_wanted: Callable[[str], bool]) -> Sheet:
+    """The header is the row above the numbers that names the most wanted columns."""
+    lines = read_text(path).split("\n")
+    declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)
+    headers = [
+        ((sum(map(is_wanted, row.texts)), row.place.line, len(row.texts)), separator, row)
+        for separator in ([declared[1]] if declared and declared[1] != '"' else _SEPARATORS)
+        for row in _above_numbers(_rows(lines, separator, str(path), strict=False))
+    ]
+    if not headers:
+        raise ModelError(
+            "found no table: it needs a header that names the time and one more column, and then rows of numbers",
+            Place(str(path), excerpt=lines[0]),
+        )
+    _, separator, header = max(headers, key=lambda found: (found[0][0], found[1] != " ", found[0][1:]))
+    below = (row for row in _rows(lines, separator, str(path)) if row.place.line > header.place.line)
+    rows = [row for row in below if row.texts != header.texts and not row.texts[0].startswith("#")]
+    for row in rows:
+        if len(row.texts) > len(header.texts):
+            advice = "; put a number with a decimal comma in quotes, or separate with semicolons" * (separator == ",")
+            raise ModelError(
+                f"this row has {len(row.texts)} cells, but the header {len(header.texts)}{advice}", row.place
+            )
+    return Sheet(header, rows, separator)
+
+
+def _above_numbers(rows: Iterator[Row]) -> list[Row]:
+    """The rows of two or more cells, not all of them numbers, that some row of numbers follows."""
+    titles: list[Row] = []
+    found: list[Row] = []
+    for row in itertools.islice(rows, _ROWS_SEARCHED):
+        given = [text for text in row.texts if not is_missing(text)]
+        numbers = sum(bool(readings(text)) for text in given)
+        if numbers:
+            found, titles = found + titles, []
+        if len(given) - numbers > 1 and len(given) > 2 * numbers:
+            titles.append(row)
+    return found
+
+
+def _rows(lines: list[str], separator: str, file: str, strict: bool = True) -> Iterator[Row]:
+    """The rows that are not empty, each without the empty cells at its end."""
+    reader, line = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True), 1
+    try:
+        for cells in reader:
+            texts = [cell.replace("\u200b", "").strip() for cell in cells]
+            while texts and not texts[-1]:
+                texts.pop()
+            if strict and reader.line_num == len(lines) > line and _unclosed(lines, line):
+                raise csv.Error("a quotation mark is never closed")
+            if texts:
+                yield Row(texts, Place(file, line, 1, lines[line - 1]))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise ModelError(f"not valid CSV: {error}", Place(file, line, 1, lines[line - 1])) from None
+
+
+def _unclosed(lines: list[str], line: int) -> bool:
+    return sum(text.count('"') for text in lines[line - 1 :]) % 2 == 1
