@@ -1,0 +1,161 @@
+"""The contact map and the influence map: what can bind what, and which rule can affect which."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import networkx as nx
+
+from compose.graphs.canonical import canonical
+from compose.graphs.embeddings import Embedding
+from compose.graphs.expressions import Amount, Clock, Count
+from compose.graphs.overlaps import overlap_along, overlaps
+from compose.graphs.signature import Signature
+from compose.graphs.sitegraph import FREE, BoundTo, SiteGraph
+from compose.rules.interaction import FIELDS, Encounter, changed_fields, gains, losses
+from compose.rules.refinement import cut_ends, refinements, within_bounds
+from compose.rules.rewriting import rewrite
+from compose.rules.rule import Rule
+from compose.systems.gluing import distinct
+from compose.systems.model import Model
+from compose.systems.outline import Outline, outline
+
+Topic = tuple[str, ...]
+"""Something that a rule may change: (agent,) for its number, or (agent, site, field)."""
+
+
+def contact_map(model: Model) -> nx.MultiGraph:
+    """A node for each agent type, with its `sites` and `modules`; an edge for each allowed bond, with its `ends`."""
+    graph = nx.MultiGraph(name=model.name)
+    for agent, sites in model.signature.agents.items():
+        modules = dict.fromkeys(origin.path[-1] for origin in model.origins_of(("agent", agent)) if origin.path)
+        graph.add_node(agent, sites=dict(sites), modules=tuple(modules))
+    for first, second in sorted((min(bond), max(bond)) for bond in model.signature.bonds):
+        ends = (tuple(first), tuple(second))
+        graph.add_edge(first.type, second.type, ends, ends=ends)
+    return graph
+
+
+def influence_map(model: Model) -> nx.MultiDiGraph:
+    """A node for each rule, with its `module` and `rule`, and an edge for each `effect` of one on another.
+
+    A rule "enables" or "disables" another if, in some mixture, it makes or breaks a match of it. It has an effect on
+    the "rate" if it can change a counter, count or token that the rate reads, or a bond where the rate is unary. No
+    influence is left out, but the mixture that shows one may be out of reach of the initial state.
+    """
+    known = outline(model)
+    labels = distinct(rule.label for rule in model.rules)
+    graph = nx.MultiDiGraph(name=model.name)
+    for label, rule in zip(labels, model.rules, strict=True):
+        graph.add_node(label, module=rule.module, rule=rule)
+    listeners = _Listeners(known)
+    for label, rule in zip(labels, known.rules, strict=True):
+        for target, effect in sorted(set(listeners.affected_by(rule))):
+            graph.add_edge(label, labels[target], effect, effect=effect)
+    return graph
+
+
+class _Reading(NamedTuple):
+    """A rule whose rate reads a counter of the first agent of this component of its left side."""
+
+    rule: int
+    component: SiteGraph
+
+
+class _Listeners:
+    """The rules, indexed by what they depend on, so that only those which a change may concern are examined."""
+
+    def __init__(self, known: Outline) -> None:
+        self.signature = known.signature
+        self.patterns: dict[Topic, set[SiteGraph]] = defaultdict(set)
+        self.matching: dict[SiteGraph, set[int]] = defaultdict(set)
+        self.counting: dict[SiteGraph, set[int]] = defaultdict(set)
+        self.readings: dict[BoundTo, list[_Reading]] = defaultdict(list)
+        self.tokens: dict[str, set[int]] = defaultdict(set)
+        self.unary = [number for number, rule in enumerate(known.rules) if rule.unary is not None]
+        self.event_counting: set[int] = set()
+        for number, rule in enumerate(known.rules):
+            for case in refinements(rule, self.signature, ()):
+                self._add_pattern(case.left, self.matching, number)
+            self._add_readings(rule, number)
+            for node in known.reached(rule.formula, rule.unary, rule.horizon):
+                if isinstance(node, Count):
+                    self._add_pattern(node.pattern, self.counting, number)
+                elif isinstance(node, Amount):
+                    self.tokens[node.token].add(number)
+                elif node == Clock("E"):
+                    self.event_counting.add(number)
+
+    def _add_pattern(self, pattern: SiteGraph, users: dict[SiteGraph, set[int]], number: int) -> None:
+        if (possible := within_bounds(pattern, self.signature)) is not None:
+            for positions in possible.components():
+                users[component := canonical(possible.restricted(positions))].add(number)
+                for topic in _topics_tested(component):
+                    self.patterns[topic].add(component)
+
+    def _add_readings(self, rule: Rule, number: int) -> None:
+        used = {name for formula in (rule.formula, rule.unary, rule.horizon) if formula for name in formula.locals()}
+        for name, agent, site in rule.reads:
+            if name in used:
+                component = rule.left.restricted(rule.left.reach(agent))
+                self.readings[BoundTo(rule.left[agent].type, site)].append(_Reading(number, component))
+
+    def affected_by(self, rule: Rule) -> Iterator[tuple[int, str]]:
+        topics = set(_topics_changed(rule, self.signature))
+        for pattern in {pattern for topic in topics for pattern in self.patterns.get(topic, ())}:
+            for effect, encounters in (("enables", gains), ("disables", losses)):
+                if any(_differs(pattern, found) for found in encounters(rule, pattern, self.signature)):
+                    yield from ((number, effect) for number in self.matching.get(pattern, ()))
+                    yield from ((number, "rate") for number in self.counting.get(pattern, ()))
+        yield from ((number, "rate") for number in self._rates_changed(rule))
+
+    def _rates_changed(self, rule: Rule) -> Iterator[int]:
+        yield from self.event_counting
+        yield from (number for token, _ in rule.tokens for number in self.tokens.get(token, ()))
+        yield from self.unary if self.unary and _changes_bonds(rule, self.signature) else ()
+        for agent, site, _ in rule.steps:
+            readings = self.readings.get(BoundTo(rule.left[agent].type, site), ())
+            yield from (reading.rule for reading in readings if self._steps_under(rule, agent, reading))
+
+    def _steps_under(self, rule: Rule, agent: int, reading: _Reading) -> bool:
+        """Whether a match of the reader can outlive a step of the counter that it reads."""
+        for overlap in overlaps(rule.left, reading.component):
+            if overlap.second(0) == agent and within_bounds(overlap.union, self.signature):
+                step = rewrite(rule, overlap.first)
+                images = [step.survivors[image] for image in overlap.second.images if image in step.survivors]
+                if len(images) == len(reading.component):
+                    still = overlap_along(step.result, reading.component, dict(enumerate(images)))
+                    if still is not None and within_bounds(still.union, self.signature):
+                        return True
+        return False
+
+
+def _differs(pattern: SiteGraph, found: Encounter) -> bool:
+    """Whether the pattern can fail to hold on the other side of the step."""
+    return not Embedding(pattern, found.other, (image for image in found.images if image is not None)).is_valid
+
+
+def _topics_tested(pattern: SiteGraph) -> Iterable[Topic]:
+    for agent in pattern:
+        yield (agent.type,)
+        yield from ((agent.type, s.name, field) for s in agent.sites for field in FIELDS if getattr(s, field))
+
+
+def _topics_changed(rule: Rule, signature: Signature) -> Iterator[Topic]:
+    yield from ((rule.left[agent].type, site, field) for agent, site, field in changed_fields(rule))
+    yield from ((rule.left[position].type,) for position in rule.span.deleted)
+    yield from ((rule.right[position].type,) for position in rule.span.created)
+    yield from ((*partner, "link") for partner in _partners_freed(rule, signature))
+
+
+def _partners_freed(rule: Rule, signature: Signature) -> list[BoundTo]:
+    ends = [end for end in cut_ends(rule, signature) if rule.left[end.agent].site(end.site).link is not FREE]
+    partners = signature.partners() if ends else {}
+    return [other for end in ends for other in partners.get(BoundTo(rule.left[end.agent].type, end.site), ())]
+
+
+def _changes_bonds(rule: Rule, signature: Signature) -> bool:
+    binds = any(site.link is not FREE for _, site in rule.span.written("link"))
+    return binds or bool(_partners_freed(rule, signature))

@@ -1,0 +1,108 @@
+"""Refinement: a rule as a family of more specific rules, which share out its matches among them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+
+import attrs
+
+from compose.graphs.embeddings import link_implies
+from compose.graphs.signature import Signature
+from compose.graphs.sitegraph import FREE, Bond, BoundTo, Draft, Interval, SiteGraph
+from compose.rules.rewriting import held_sites
+from compose.rules.rule import Rule
+from compose.rules.span import Span
+
+
+def tested_links(pattern: SiteGraph) -> set[BoundTo]:
+    return {BoundTo(agent.type, site.name) for agent in pattern for site in agent.sites if site.link is not None}
+
+
+def held_links(rule: Rule) -> set[BoundTo]:
+    return {BoundTo(rule.left[end.agent].type, end.site) for end in held_sites(rule.span)}
+
+
+def cut_ends(rule: Rule, signature: Signature) -> list[Bond]:
+    """The sites of L that lose any bond they have: those that the rule relinks, and all of an agent it deletes."""
+    relinked = [Bond(position, site.name) for position, site in rule.span.written("link")]
+    return relinked + [Bond(i, site) for i in rule.span.deleted for site in signature.agents[rule.left[i].type]]
+
+
+def refinements(rule: Rule, signature: Signature, watched: Collection[BoundTo] | None = None) -> list[Rule]:
+    """Rules that free no `watched` site (by default, no site) without naming it.
+
+    Each admissible match of `rule` extends to exactly one match of one of them, which has the same result. The
+    agents of `rule` keep their positions.
+    """
+    cut = cut_ends(rule, signature)
+    partners = signature.partners() if cut else {}
+    sensitive = set(partners) if watched is None else {*watched, *held_links(rule)}
+    family = [rule]
+    for end in cut:
+        options = partners.get(BoundTo(rule.left[end.agent].type, end.site), [])
+        if sensitive.intersection(options):
+            family = [case for member in family for case in _cases(member, end, options, cut)]
+    return family
+
+
+def _cases(rule: Rule, end: Bond, options: list[BoundTo], cut: list[Bond]) -> Iterator[Rule]:
+    link = rule.left[end.agent].site(end.site).link
+    if link is FREE or isinstance(link, Bond):
+        yield rule
+        return
+    if link is None:
+        left = Draft(rule.left)
+        left.set(end.agent, end.site, link=FREE)
+        yield rule.with_sides(left.graph(), rule.right)
+    for kind in options:
+        if not isinstance(link, BoundTo) or link == kind:
+            yield _bonded(rule, end, kind, len(rule.left), cut)
+            yield from (_bonded(rule, end, kind, position, cut) for position in _own_partners(rule, end, kind, cut))
+
+
+def _own_partners(rule: Rule, end: Bond, kind: BoundTo, cut: list[Bond]) -> Iterator[int]:
+    """The agents of L that could be at the other end. A site that the rule holds bonded cannot."""
+    for position, agent in enumerate(rule.left):
+        other, test = Bond(position, kind.site), agent.site(kind.site).link
+        if agent.type == kind.type and other != end and not isinstance(test, Bond):
+            yield from [position] * (link_implies(end, test, rule.left) and (test is None or other in cut))
+
+
+def _bonded(rule: Rule, end: Bond, kind: BoundTo, position: int, cut: list[Bond]) -> Rule:
+    left, right, kept = Draft(rule.left), Draft(rule.right), dict(rule.span.kept)
+    if position == len(rule.left):
+        kept[left.add(kind.type)] = right.add(kind.type)
+    left.bind(end, partner := Bond(position, kind.site))
+    if partner not in cut:
+        right.set(kept[position], kind.site, link=FREE)
+    stepped = {(step.agent, step.site) for step in rule.steps}
+    return attrs.evolve(rule, span=Span.between(left.graph(), right.graph(), kept, stepped))
+
+
+def within_bounds(pattern: SiteGraph, signature: Signature) -> SiteGraph | None:
+    """The pattern without the counter tests that ranges make true, or `None` if a range makes one false."""
+    draft = Draft(pattern)
+    for position, agent in enumerate(pattern):
+        for site in agent.sites:
+            if site.counter is not None:
+                least, greatest = signature.agents[agent.type][site.name].bounds
+                low, high = max(site.counter[0], least), min(site.counter[1], greatest)
+                if low > high:
+                    return None
+                draft.set(position, site.name, counter=_tests_needed(low, high, least, greatest))
+    return draft.graph()
+
+
+def _tests_needed(low: float, high: float, least: int, greatest: int) -> Interval:
+    if low == high and least < greatest:
+        return low, high
+    return low if low > least else -math.inf, high if high < greatest else math.inf
+
+
+def pinned(pattern: SiteGraph, values: Mapping[tuple[int, str], int]) -> SiteGraph:
+    """The pattern with these counters, each given as (agent, site), tested for these values."""
+    draft = Draft(pattern)
+    for (agent, site), value in values.items():
+        draft.set(agent, site, counter=(value, value))
+    return draft.graph()
