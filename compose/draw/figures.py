@@ -45,8 +45,9 @@ def new_figure(width: float = 8, height: float = 4.5) -> Picture:
 
 def finished(figure: Figure, path: PathLike | None = None) -> Figure:
     """The figure with all its text made plain; saved too, whole or not at all, if there is a path."""
+    texts = figure.findobj(Text)  # this makes the ticks, so it comes first
     numbers = set(_number_labels(figure))
-    for text in figure.findobj(Text):
+    for text in texts:
         if text not in numbers:
             text.set(text=printable(text.get_text()), parse_math=False, usetex=False)
     if path is not None:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 import networkx as nx
 
 from compose.analysis.influence import influence_map
+from compose.draw.layout import spread
 from compose.draw.rendering import check_count
 from compose.draw.scene import (
     FAINT,
@@ -35,8 +36,11 @@ MOST_RULES = 120
 _RING_RULES, _RING_ARROWS = 12, 20
 _COLOURS = {"enables": GAIN, "disables": LOSS, "rate": "#5a67b8"}
 _MEANINGS = {"enables": "enables", "disables": "disables", "rate": "changes the rate of"}
-_CLEARANCE = 14
+_CLEARANCE = 17
+_HALF_FAN = 1.3
 _CELL = 17
+
+Arrow = tuple[str, str, str]
 
 
 def influence_scene(model: Model) -> Scene:
@@ -58,35 +62,51 @@ def influence_scene(model: Model) -> Scene:
 
 def _ring(graph: nx.MultiDiGraph) -> Scene:
     """The rules run clockwise from the top. Their names lie outside the ring, and all arrows within it."""
-    radius = 30 + 12 * len(graph)
-    heading = {rule: -1j * cmath.exp(2j * math.pi * (index + 0.5) / len(graph)) for index, rule in enumerate(graph)}
+    radius = 38 + 12 * len(graph)
+    centres = {rule: cmath.rect(radius, math.pi * ((2 * n + 1) / len(graph) - 0.5)) for n, rule in enumerate(graph)}
+    arrows = [arrow for arrow in graph.edges if arrow[0] != arrow[1]]
+    fans = {rule: _fan(rule, arrows, centres) for rule in graph}
     shapes: list[Shape] = []
     corners = []
-    for rule, outward in heading.items():
-        name, centre = text(rule), radius * outward
-        across = 0 if abs(outward.real) < 1e-9 else math.copysign(1, outward.real)
-        shift = complex((across - 1) * name.width, (outward.imag - 1) * name.height) / 2
-        corner = centre + (_CLEARANCE + 1) * outward + shift
+    for rule, centre in centres.items():
+        name = text(rule)
+        corner = _outside(centre, name.size)
         own = [effect for effect in _COLOURS if graph.has_edge(rule, rule, effect)]
         shapes += [dot(centre, "none", _COLOURS[effect], 5.5 + 2.4 * ring) for ring, effect in enumerate(own)]
         shapes += [dot(centre, INK), *name.placed(corner)]
-        corners += [corner, corner + name.size, centre - 20 - 20j, centre + 20 + 20j]
-    for source, target, effect in graph.edges:
-        if source != target:
-            bend = 1 + [other for other in _COLOURS if graph.has_edge(source, target, other)].index(effect)
-            shapes.append(_arrow(_chord(radius * heading[source], radius * heading[target], bend), effect))
+        corners += [corner, corner + name.size, centre - 22 - 22j, centre + 22 + 22j]
+    for arrow in arrows:
+        start, end = centres[arrow[0]], centres[arrow[1]]
+        out, back, reach = fans[arrow[0]][arrow], fans[arrow[1]][arrow], _CLEARANCE + abs(end - start) / 6
+        route = [start + _CLEARANCE * out, start + reach * out, end + reach * back, end + _CLEARANCE * back]
+        shapes.append(_arrow(route, arrow[2]))
     low = complex(min(corner.real for corner in corners), min(corner.imag for corner in corners))
     high = complex(max(corner.real for corner in corners), max(corner.imag for corner in corners))
     return Scene(Scene(tuple(shapes)).placed(-low), high - low)
 
 
-def _chord(start: complex, end: complex, bend: int) -> list[complex]:
-    """An arc that keeps to its own right, so that it stays clear of the arcs that come back."""
-    along = (end - start) / abs(end - start)
-    aside = (bend - 0.5) * 1j * along
-    via = 0.42 * (start + end) + 16 * aside
-    start, end = (point + _CLEARANCE * (via - point) / abs(via - point) + 7 * aside for point in (start, end))
-    return [start, (start + 2 * via) / 3, (end + 2 * via) / 3, end]
+def _outside(centre: complex, size: complex) -> complex:
+    """The corner of a name of this size that stands just outside the ring at `centre`."""
+    outward = centre / abs(centre)
+    across = 0 if abs(outward.real) < 1e-9 else math.copysign(1, outward.real)
+    return centre + 15 * outward + complex((across - 1) * size.real, (outward.imag - 1) * size.imag) / 2
+
+
+def _fan(rule: str, arrows: Sequence[Arrow], centres: Mapping[str, complex]) -> dict[Arrow, complex]:
+    """The direction from `rule` of each arrow that starts or ends there, spread so that no head lies on another."""
+    inward = -centres[rule] / abs(centres[rule])
+    bearings = {}
+    for index, arrow in enumerate(arrows):
+        if rule in arrow[:2]:
+            other = arrow[1] if arrow[0] == rule else arrow[0]
+            lane = index if rule < other else -index  # opposite orders at the two ends keep parallel arrows apart
+            bearings[arrow] = (cmath.phase((centres[other] - centres[rule]) / inward), lane)
+    order = sorted(bearings, key=bearings.__getitem__)
+    if not order:
+        return {}
+    gaps = [min(0.5, 2 * _HALF_FAN / len(order))] * (len(order) - 1)
+    angles = spread([bearings[arrow][0] for arrow in order], gaps, _HALF_FAN)
+    return {arrow: inward * cmath.rect(1, angle) for arrow, angle in zip(order, angles, strict=True)}
 
 
 def _arrow(route: list[complex], effect: str) -> Shape:

@@ -6,7 +6,6 @@ columns and none can cross a box.
 
 from __future__ import annotations
 
-import itertools
 import math
 import statistics
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,6 +13,7 @@ from typing import NamedTuple
 
 import attrs
 import networkx as nx
+import numpy as np
 from scipy.optimize import isotonic_regression
 
 from compose.draw.scene import rows_of
@@ -92,8 +92,8 @@ def arrange(nodes: Sequence[Node], edges: Sequence[Edge], room: float = 520) -> 
         left = 0.0
         for part in (parts[position] for position in row):
             corners |= {node: corner + complex(left, top) for node, corner in part.corners.items()}
-            left += part.size.real
-        width, top = max(width, left), top + max(parts[position].size.imag for position in row) + _GAP
+            left += part.size.real + _GAP
+        width, top = max(width, left - _GAP), top + max(parts[position].size.imag for position in row) + _GAP
     columns = {node: column for part in parts for node, column in part.columns.items()}
     outward = {node: side for part in parts for node, side in part.outward.items()}
     widened = {node: part.nodes[node] for part in parts for node in part.nodes}
@@ -149,9 +149,18 @@ def _level_top(nodes: Mapping[int, Node], edges: Sequence[Edge], tops: Mapping[i
 def _stacked(nodes: Mapping[int, Node], wanted: Mapping[int, float]) -> dict[int, float]:
     """The tops nearest to those wanted at which the boxes of one column keep apart."""
     order = sorted(wanted, key=lambda node: wanted[node] + nodes[node].anchors[0])
-    packed = [0.0, *itertools.accumulate(nodes[node].size.imag + _GAP for node in order[:-1])]
-    slack = isotonic_regression([wanted[node] - top for node, top in zip(order, packed, strict=True)]).x
-    return {node: top + float(extra) for node, top, extra in zip(order, packed, slack, strict=True)}
+    tops = spread([wanted[node] for node in order], [nodes[node].size.imag + _GAP for node in order[:-1]])
+    return dict(zip(order, tops, strict=True))
+
+
+def spread(wanted: Sequence[float], gaps: Sequence[float], limit: float = math.inf) -> list[float]:
+    """The positions nearest to those wanted, in their order, that are at least `gaps` apart and within ±`limit`.
+
+    >>> spread([0, 0, 9], [4, 4])
+    [-2.0, 2.0, 9.0]
+    """
+    packed = np.cumsum([0.0, *gaps])
+    return (packed + isotonic_regression(wanted - packed).x.clip(-limit, limit - packed[-1])).tolist()
 
 
 def _gutters(draft: Layout) -> dict[int, float]:

@@ -36,7 +36,7 @@ class Label:
 
     @property
     def font(self) -> FontProperties:
-        return FontProperties("DejaVu Sans", "normal", "normal", "bold" if self.bold else "normal", "normal", self.size)
+        return FontProperties(family="DejaVu Sans", weight="bold" if self.bold else "normal", size=self.size)
 
     @property
     def extent(self) -> complex:

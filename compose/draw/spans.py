@@ -25,7 +25,7 @@ from compose.draw.scene import (
 )
 from compose.draw.sitegraphs import View, link_key, view_scenes
 from compose.graphs.expressions import operand_text
-from compose.graphs.sitegraph import counter_text
+from compose.graphs.sitegraph import ANY_VALUE, counter_text
 from compose.rules.rule import Rule
 
 _HEADINGS = (("L", "before"), ("K", "kept"), ("R", "after"))
@@ -73,10 +73,11 @@ def _counters(rule: Rule) -> list[dict[tuple[int, str], tuple[str, str]]]:
         before[agent, site] = (words, INK if stays else LOSS)
         if stays:
             during[agent, site] = after[agent, site] = (words, INK)
-    for counter, delta in deltas.items():
-        sign = "-" if delta < 0 else "+"
-        words = f"={names[counter]} {sign} {abs(delta)}" if counter in names else f"{sign}= {abs(delta)}"
-        after[counter] = (words, GAIN)
+    for (agent, site), delta in deltas.items():
+        sign, name = "-" if delta < 0 else "+", names.get((agent, site))
+        low, high = rule.left[agent].site(site).counter or ANY_VALUE
+        words = f"={name} {sign} {abs(delta)}" if name else f"{sign}= {abs(delta)}"
+        after[agent, site] = (counter_text((low + delta, high + delta)) if low == high else words, GAIN)
     return [before, during, after]
 
 

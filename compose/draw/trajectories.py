@@ -110,9 +110,7 @@ def _draw_histogram(axes: Axes, result: Result, histogram: Histogram) -> bool:
     rows = np.arange(len(means) + 1) - 0.5
     image = axes.pcolorfast(_edges(result.times), rows, np.ma.masked_invalid(means), cmap="YlGnBu", norm=norm)
     bar = axes.inset_axes((1.015, 0, 0.022, 1))
-    axes.figure.colorbar(
-        image, cax=bar, ticks=MaxNLocator(4), label="mean count" if len(result.traces) > 1 else "count"
-    )
+    axes.figure.colorbar(image, cax=bar, ticks=MaxNLocator(4), label="mean" if len(result.traces) > 1 else "value")
     levels = list(histogram.levels.values())
     ticks = MaxNLocator(6, integer=True, steps=(1, 2, 5, 10)).tick_values(0, max(1, len(levels) - 1))
     marked = [int(tick) for tick in ticks if 0 <= tick < len(levels)]
