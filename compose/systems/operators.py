@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from compose.base.errors import GluingError
+from compose.base.errors import GluingError, UsageError
 from compose.graphs.renaming import Renaming
 from compose.graphs.signature import Signature
 from compose.systems.gluing import colimit, distinct, partition
@@ -17,7 +17,13 @@ from compose.systems.ports import Port
 End = tuple[int, str]
 
 
+def _check_operands(*models: Model) -> None:
+    if not all(isinstance(model, Model) for model in models):
+        raise UsageError("only models can be composed; read each with compose.load")
+
+
 def then(first: Model, second: Model) -> Model:
+    _check_operands(first, second)
     if len(first.outputs) != len(second.inputs):
         raise GluingError(
             f"cannot glue the outputs of '{first.name}' ({', '.join(first.outputs) or 'none'}) to the inputs of "
@@ -29,6 +35,7 @@ def then(first: Model, second: Model) -> Model:
 
 
 def tensor(*models: Model) -> Model:
+    _check_operands(*models)
     inputs = [end for index, model in enumerate(models) for end in _ends(index, model.inputs)]
     outputs = [end for index, model in enumerate(models) for end in _ends(index, model.outputs)]
     return _wired(models, [], inputs, outputs)
