@@ -15,7 +15,7 @@ from compose.graphs.overlaps import overlap_along, overlaps
 from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import FREE, BoundTo, SiteGraph
 from compose.rules.interaction import FIELDS, Encounter, changed_fields, gains, losses
-from compose.rules.refinement import cut_ends, refinements, within_bounds
+from compose.rules.refinement import admissible_cases, cut_ends, within_bounds
 from compose.rules.rewriting import rewrite
 from compose.rules.rule import Rule
 from compose.systems.gluing import distinct
@@ -77,7 +77,7 @@ class _Listeners:
         self.unary = [number for number, rule in enumerate(known.rules) if rule.unary is not None]
         self.event_counting: set[int] = set()
         for number, rule in enumerate(known.rules):
-            for case in refinements(rule, self.signature, ()):
+            for case in admissible_cases(rule, self.signature):
                 self._add_pattern(case.left, self.matching, number)
             self._add_readings(rule, number)
             for node in known.reached(rule.formula, rule.unary, rule.horizon):

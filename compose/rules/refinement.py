@@ -10,7 +10,7 @@ import attrs
 from compose.graphs.embeddings import link_implies
 from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import FREE, Bond, BoundTo, Draft, Interval, SiteGraph
-from compose.rules.rewriting import held_sites
+from compose.rules.rewriting import cut_sites, held_sites
 from compose.rules.rule import Rule
 from compose.rules.span import Span
 
@@ -35,13 +35,21 @@ def refinements(rule: Rule, signature: Signature, watched: Collection[BoundTo] |
     Each admissible match of `rule` extends to exactly one match of one of them, which has the same result. The
     agents of `rule` keep their positions.
     """
-    cut = cut_ends(rule, signature)
-    partners = signature.partners() if cut else {}
-    sensitive = set(partners) if watched is None else {*watched, *held_links(rule)}
-    family = [rule]
-    for end in cut:
+    sensitive = signature.partners() if watched is None else {*watched, *held_links(rule)}
+    return _refined_at(cut_ends(rule, signature), rule, signature, sensitive)
+
+
+def admissible_cases(rule: Rule, signature: Signature) -> list[Rule]:
+    """Refinements whose every match is admissible. For nearly every rule, that is the rule itself."""
+    return _refined_at(cut_sites(rule.span), rule, signature, held_links(rule))
+
+
+def _refined_at(ends: list[Bond], rule: Rule, signature: Signature, sensitive: Collection[BoundTo]) -> list[Rule]:
+    family, cut = [rule], cut_ends(rule, signature)
+    partners = signature.partners() if ends and sensitive else {}
+    for end in ends:
         options = partners.get(BoundTo(rule.left[end.agent].type, end.site), [])
-        if sensitive.intersection(options):
+        if any(option in sensitive for option in options):
             family = [case for member in family for case in _cases(member, end, options, cut)]
     return family
 
@@ -62,11 +70,12 @@ def _cases(rule: Rule, end: Bond, options: list[BoundTo], cut: list[Bond]) -> It
 
 
 def _own_partners(rule: Rule, end: Bond, kind: BoundTo, cut: list[Bond]) -> Iterator[int]:
-    """The agents of L that could be at the other end. A site that the rule holds bonded cannot."""
+    """The agents of L that could be at the other end. One held bonded cannot be, if the rule names `end`."""
+    named = end in cut_sites(rule.span)
     for position, agent in enumerate(rule.left):
         other, test = Bond(position, kind.site), agent.site(kind.site).link
         if agent.type == kind.type and other != end and not isinstance(test, Bond):
-            yield from [position] * (link_implies(end, test, rule.left) and (test is None or other in cut))
+            yield from [position] * (link_implies(end, test, rule.left) and (test is None or other in cut or not named))
 
 
 def _bonded(rule: Rule, end: Bond, kind: BoundTo, position: int, cut: list[Bond]) -> Rule:

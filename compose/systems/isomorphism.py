@@ -12,13 +12,15 @@ from typing import Literal
 
 import attrs
 
-from compose.base.errors import ModelError
+from compose.base.errors import ModelError, UsageError
 from compose.graphs.canonical import canonical
 from compose.graphs.matching import Network, matchings
 from compose.graphs.renaming import Key, Renaming
 from compose.graphs.sitegraph import Bond, BoundTo, Site, SiteGraph
+from compose.systems.closing import close
 from compose.systems.facts import Fact, facts, port_facts
 from compose.systems.model import Model
+from compose.systems.spelling import spelt_out
 
 Ports = bool | Literal["exact"]
 _DEAD_ENDS = 20_000
@@ -54,13 +56,20 @@ class Isomorphism:
         return _normal_form(carried, self.ports) == _normal_form(self.target, self.ports)
 
 
-def isomorphism(a: Model, b: Model, ports: Ports = True) -> Isomorphism | None:
+def isomorphism(a: Model, b: Model, ports: Ports = True, *, closed: bool = False) -> Isomorphism | None:
     """A witness that the models differ only in names and in the order of statements and agents, or `None`.
 
     Each input and output of `a` must go to the one in the same position of `b`, unless `ports` is false. With
     `ports="exact"` the two must also use the same names within each port, so that either glues where the other does.
-    Formulas are compared as written: `2 * k` is not `k + k`.
+    Formulas are compared as written: `2 * k` is not `k + k`. With `closed`, both are first closed, which spells out
+    defaults, histograms and rate functions and drops the ports, as exporting does.
     """
+    if not (isinstance(a, Model) and isinstance(b, Model)):
+        raise UsageError("only models can be compared; read each with compose.load")
+    if ports not in (True, False, "exact"):
+        raise UsageError(f'ports must be True, False or "exact", not {ports!r}')
+    if closed:
+        a, b = spelt_out(close(a)), spelt_out(close(b))
     if (unchanged := Isomorphism(a, b, {}, ports)).is_valid:
         return unchanged
     network = Network()

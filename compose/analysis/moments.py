@@ -1,0 +1,242 @@
+"""The exact equation for the expected count of a pattern.
+
+A rule changes a count once for each way in which it can make an embedding of the pattern, less once for each way in
+which it can break one. Each way is itself a pattern, so the mean changes at a rate that is a sum of counts.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+import sympy
+
+from compose.base import limits
+from compose.base.errors import ModelError
+from compose.graphs.canonical import canonical
+from compose.graphs.embeddings import Embedding
+from compose.graphs.expressions import TIME, Amount, Call, Clock, Count, Expr, Name, Number
+from compose.graphs.overlaps import overlaps
+from compose.graphs.signature import Signature
+from compose.graphs.sitegraph import ANY_VALUE, SiteGraph
+from compose.notation import reading
+from compose.rules.evaluation import evaluate_with, is_constant
+from compose.rules.interaction import gains, losses
+from compose.rules.refinement import pinned, within_bounds
+from compose.rules.rule import Rule
+from compose.rules.symbolic import to_sympy
+from compose.systems.closing import check_agreement
+from compose.systems.model import Model
+from compose.systems.naming import resolve
+from compose.systems.outline import Outline, outline
+
+TIME_SYMBOL = sympy.Symbol("t", real=True)
+
+
+class TooManyTerms(ModelError):
+    """The equation exists, but is too long to write out."""
+
+
+@attrs.frozen(repr=False)
+class MomentEquation:
+    """d/dt E[`count`] = E[`drift`], both sympy expressions.
+
+    Parameters are symbols. So is `|pattern|` for each connected pattern, which `patterns` gives back as a site graph.
+    """
+
+    count: Any
+    drift: Any
+    patterns: Mapping[Any, SiteGraph]
+    _random: frozenset[Any]
+
+    @property
+    def equation(self) -> Any:
+        """The sympy equation, with the function `E` around each product of random quantities."""
+        return sympy.Eq(
+            sympy.Derivative(self._expected(self.count), TIME_SYMBOL), self._expected(self.drift), evaluate=False
+        )
+
+    def _expected(self, expression: Any) -> Any:
+        weights: dict[Any, Any] = {}
+        for term in sympy.Add.make_args(sympy.expand_mul(expression)):
+            weight, random = term.as_independent(*self._random, as_Add=False) if self._random else (term, 1)
+            weights[random] = weights.get(random, 0) + weight
+        mean = sympy.Function("E")
+        return sympy.Add(*(weight * (1 if random == 1 else mean(random)) for random, weight in weights.items()))
+
+    def __repr__(self) -> str:
+        return f"d/dt {self._expected(self.count)} = {self._expected(self.drift)}"
+
+    def _repr_latex_(self) -> str:
+        names = {symbol: rf"\texttt{{{_escaped(symbol.name)}}}" for symbol in self._random}
+        return f"${sympy.latex(self.equation, symbol_names=names)}$"
+
+
+def _escaped(name: str) -> str:
+    return "".join(f"\\{character}" if character in "{}_#$%&" else character for character in name)
+
+
+def moment_equation(model: Model, pattern: str | SiteGraph) -> MomentEquation:
+    """How fast the mean of `|pattern|` changes between interventions. An observable that is one count can be named.
+
+    Parameters and rate functions may be open. There is no such equation, and so this raises `ModelError`, if the
+    count is changed by a rule whose rate is infinite or depends on whether its components are in one complex.
+
+    >>> from compose import parse
+    >>> moment_equation(parse("%agent: A() A()+ @ b A()- @ d"), "A()")
+    d/dt E(|A()|) = b - d*E(|A()|)
+    """
+    check_agreement(model)
+    known = outline(model)
+    graph = _pattern_named(model, pattern) if isinstance(pattern, str) else pattern
+    for agent in graph:
+        model.signature.check_agent(agent.type)
+        for site in agent.sites:
+            model.signature.check_site(agent.type, site)
+    algebra = _Algebra(known)
+    terms = [
+        number * algebra.drift(rule, union)
+        for union, number in _as_embeddings(graph, known.signature).items()
+        for rule in known.rules
+    ]
+    count, drift = algebra.count(graph), sympy.Add(*terms)
+    used = count.free_symbols | drift.free_symbols
+    patterns = {symbol: component for symbol, component in algebra.patterns.items() if symbol in used}
+    return MomentEquation(count, drift, patterns, frozenset(patterns) | (algebra.random & used))
+
+
+def _pattern_named(model: Model, text: str) -> SiteGraph:
+    if "(" in text and all(seen.name != text for seen in model.observables):
+        return reading.pattern(text.strip().strip("|"), model.signature)
+    name = resolve(model, "observable", text)
+    formula: Expr | None = next(seen.formula for seen in model.observables if seen.name == name)
+    while isinstance(formula, Name):
+        formula = model.variables[formula.name].formula
+    if not isinstance(formula, Count) or formula.reads:
+        raise ModelError(f"observable '{text}' is not the count of one pattern; ask for each pattern that it counts")
+    return formula.pattern
+
+
+def _as_embeddings(pattern: SiteGraph, signature: Signature) -> Counter[SiteGraph]:
+    """`|pattern|` lets components overlap, so it is the sum, over their overlaps, of the number of embeddings."""
+    unions = [SiteGraph()]
+    for component in map(pattern.restricted, pattern.components()):
+        unions = [overlap.union for union in unions for overlap in overlaps(union, component)]
+    return Counter(canonical(found) for union in unions if (found := within_bounds(union, signature)) is not None)
+
+
+class _Algebra:
+    """Writes counts and rates as sympy expressions in the counts of connected patterns."""
+
+    def __init__(self, known: Outline) -> None:
+        self.known, self.signature = known, known.signature
+        self.patterns: dict[Any, SiteGraph] = {}
+        self.random: set[Any] = set()
+        self._embeddings: dict[SiteGraph, Any] = {}
+        self._updated = {e.target for step in known.source.interventions for e in step.effects if e.kind == "update"}
+
+    def count(self, pattern: SiteGraph) -> Any:
+        return sympy.Mul(*(self.embeddings(pattern.restricted(component)) for component in pattern.components()))
+
+    def embeddings(self, pattern: SiteGraph) -> Any:
+        if (possible := within_bounds(pattern, self.signature)) is None:
+            return sympy.S.Zero
+        if (graph := canonical(possible)) not in self._embeddings:
+            self._embeddings[graph] = self._without_clashes(graph)
+        return self._embeddings[graph]
+
+    def _without_clashes(self, graph: SiteGraph) -> Any:
+        """Place one component and the rest freely, and take away the placings in which they overlap."""
+        if not graph:
+            return sympy.S.One
+        first, *others = graph.components()
+        if not others:
+            self.patterns[symbol := sympy.Symbol(str(Count(graph)))] = graph
+            return symbol
+        one, rest = graph.restricted(first), graph.restricted([position for part in others for position in part])
+        clashes = (self.embeddings(overlap.union) for overlap in overlaps(rest, one) if overlap.shared)
+        return self.embeddings(one) * self.embeddings(rest) - sympy.Add(*clashes)
+
+    def drift(self, rule: Rule, pattern: SiteGraph) -> Any:
+        """How fast the rule changes the number of embeddings of the pattern."""
+        signed = [(1, found.match) for found in gains(rule, pattern, self.signature)]
+        signed += [(-1, found.match) for found in losses(rule, pattern, self.signature)]
+        if fault := signed and obstacle(rule, self.known):
+            if sympy.expand(sympy.Add(*(sign * self.embeddings(match.target) for sign, match in signed))) == 0:
+                return sympy.S.Zero
+            raise ModelError(
+                f"{Count(pattern)} has no moment equation: rule '{rule.label}' changes it {fault}", rule.place
+            )
+        return sympy.Add(*(sign * term for sign, match in signed for term in self._propensities(rule, match)))
+
+    def _propensities(self, rule: Rule, match: Embedding) -> Iterator[Any]:
+        """Rate times embeddings of the context, for each value of the counters that the rate reads."""
+        used = rule.formula.locals()
+        counters = {name: (match(agent), site) for name, agent, site in rule.reads if name in used}
+        ranges = [self._values(rule, match.target, *counter) for counter in counters.values()]
+        if math.prod(map(len, ranges)) > limits.RULE_VARIANTS:
+            raise TooManyTerms(
+                f"the equation would have a term for each value of the counters that rule '{rule.label}' reads, "
+                f"which is more than the limit of {limits.RULE_VARIANTS:,}",
+                rule.place,
+            )
+        for values in itertools.product(*ranges):
+            rate = self.formula(rule.formula.bind(dict(zip(counters, map(Number, values), strict=True))))
+            yield rate * self.embeddings(pinned(match.target, dict(zip(counters.values(), values, strict=True))))
+
+    def _values(self, rule: Rule, context: SiteGraph, agent: int, site: str) -> range:
+        low, high = context[agent].site(site).counter or ANY_VALUE
+        if low < high and (context[agent].type, site) in self.known.unbounded:
+            raise ModelError(f"rule '{rule.label}' reads counter {site}, whose bounds are still open", rule.place)
+        least, greatest = self.signature.agents[context[agent].type][site].bounds
+        return range(int(max(low, least)), int(min(high, greatest)) + 1)
+
+    def formula(self, formula: Expr) -> Any:
+        return to_sympy(formula.transformed(self._unfolded), self._leaf)
+
+    def _unfolded(self, node: Expr) -> Expr:
+        """Put in the body of a rate function, and of a variable that is not constant."""
+        variable = self.known.source.variables.get(node.name) if isinstance(node, Name | Call) else None
+        if variable is None or not variable.definitions or getattr(node, "name", "") in self._updated:
+            return node
+        body = variable.definitions[0].formula
+        if isinstance(node, Name) and not any(map(self._varies, self.known.reached(body))):
+            return node
+        if len(variable.arguments) != len(node.operands) or node in self.known.reached(body):
+            raise ModelError(f"{node} does not fit its definition, or is defined in terms of itself", variable.place)
+        return body.transformed(self._unfolded).bind(dict(zip(variable.arguments, node.operands, strict=True)))
+
+    def _varies(self, node: Expr) -> bool:
+        return isinstance(node, Count | Amount | Clock) or (isinstance(node, Name) and node.name in self._updated)
+
+    def _leaf(self, node: Expr) -> Any:
+        if isinstance(node, Count):
+            return self.count(node.pattern)
+        if node == TIME:
+            return TIME_SYMBOL
+        if self._varies(node):
+            self.random.add(to_sympy(node))
+        return None
+
+
+def obstacle(rule: Rule, known: Outline) -> str:
+    """Why a count that this rule changes has no moment equation; nothing if it has one."""
+    if rule.unary not in (None, rule.formula) and _can_connect(rule, known.signature):
+        return "at a rate that depends on whether two agents are in one complex, which no pattern can test"
+    if is_constant(rule.formula, known.constants) and not rule.formula.locals():
+        return "at an infinite rate" if evaluate_with(rule.formula, known.constants) == math.inf else ""
+    return "at a rate that can be infinite" if Number(math.inf) in known.reached(rule.formula) else ""
+
+
+def _can_connect(rule: Rule, signature: Signature) -> bool:
+    """Whether the signature allows a chain of bonds between the two components of L."""
+    first, second = ({rule.left[position].type for position in part} for part in rule.left.components())
+    links = [{end.type for end in bond} for bond in signature.bonds]
+    reached: set[str] = set()
+    while new := {agent for link in links if link & (first | reached) for agent in link} - reached:
+        reached |= new
+    return bool(reached & second)

@@ -1,0 +1,34 @@
+"""What two rules of a model do in turn."""
+
+from __future__ import annotations
+
+from compose.base.errors import ModelError, suggestion
+from compose.rules.composition import sequential_composites
+from compose.rules.rule import Rule
+from compose.systems.gluing import distinct
+from compose.systems.model import Model
+from compose.systems.outline import outline
+
+
+def composites(model: Model, first: str, second: str) -> list[Rule]:
+    """The sequential composites of the two rules so named: one for each way in which the second can follow the first.
+
+    >>> from compose import parse
+    >>> model = parse("%agent: A(x{a b c}) 'one' A(x{a/b}) @ j 'two' A(x{b/c}) @ k")
+    >>> print(*composites(model, "one", "two"), sep="\\n")
+    'one; two' A(x{a/b}), A(x{b/c}) @ j * k
+    'one; two' A(x{a/c}) @ j * k
+    """
+    known = outline(model)
+    earlier, later = (known.rules[_position(model, name)] for name in (first, second))
+    return list(sequential_composites(earlier, later, known.signature))
+
+
+def _position(model: Model, name: str) -> int:
+    labels = distinct(rule.label for rule in model.rules)
+    found = [labels.index(name)] if name in labels else [i for i, rule in enumerate(model.rules) if rule.name == name]
+    if len(found) > 1:
+        raise ModelError(f"'{name}' is ambiguous: write {' or '.join(labels[position] for position in found[:8])}")
+    if not found:
+        raise ModelError(f"'{model.name}' has no rule '{name}'{suggestion(str(name), labels)}")
+    return found[0]

@@ -1,0 +1,94 @@
+"""`kappa-compose check`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from compose.base.errors import ComposeError, GluingError, ModelError, suggestion
+from compose.cli import options
+
+if TYPE_CHECKING:
+    from compose.systems.model import Model
+    from compose.systems.parts import Note
+
+
+def command(
+    models: options.Models,
+    settings: options.Settings = None,
+    swaps: options.Swaps = None,
+    strict: options.Strict = False,
+    samples: Annotated[int, typer.Option(metavar="K", min=1, help="Mixtures on which to try each law.")] = 10,
+    seed: Annotated[int, typer.Option(metavar="S", min=0, help="Which mixtures to draw.")] = 0,
+) -> None:
+    """Show a model's ports, open names and warnings, and run the laws of composition on it."""
+    model = options.load_model(models, settings, swaps)
+    print(*_summary(model), sep="\n")
+    notes = _notes(model, strict)
+    print("warnings:" if notes else "warnings: none", *(f"  {note}" for note in notes), sep="\n")
+    _run_laws(model, samples, seed)
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def _summary(model: Model) -> Iterator[str]:
+    modules = f" (modules {', '.join(model.wiring.modules)})" if model.wiring else ""
+    agents, rules = _counted(len(model.signature.agents), "agent"), _counted(len(model.rules), "rule")
+    yield f"{model.name}: {agents}, {rules}{modules}"
+    yield "ports:" if model.ports else "ports: none"
+    yield from (f"  {name}: {port.text(model.signature)}".rstrip() for name, port in model.ports.items())
+    arguments = {name: ", ".join(model.variables[name].arguments) for name in model.open_names}
+    yield f"open: {', '.join(f'{name}({own})' if own else name for name, own in arguments.items()) or 'none'}"
+
+
+def _notes(model: Model, strict: bool) -> tuple[Note, ...]:
+    """The warnings, once the model is seen to have no fault but for the names that it leaves open on purpose."""
+    from compose.laws.standins import NoStandIns, closed_with_stand_ins
+    from compose.systems.closing import check_agreement
+
+    _refuse_undeclared(model)
+    check_agreement(model)
+    for note in model.notes:
+        if strict and note.hazard:
+            raise GluingError(note.text, note.place)
+    try:
+        return closed_with_stand_ins(model).notes
+    except NoStandIns:
+        return model.notes
+
+
+def _refuse_undeclared(model: Model) -> None:
+    from compose.systems.naming import spacing_hint
+
+    known = [name for name, variable in model.variables.items() if variable.declared]
+    for name in model.open_names:
+        if not model.variables[name].declared:
+            raise ModelError(
+                f"variable '{name}' is not declared{spacing_hint(name, known) or suggestion(name, known)}\n"
+                "Give it a value with %var or --set, or leave it open on purpose with %open.",
+                model.variables[name].place,
+            )
+
+
+def _run_laws(model: Model, samples: int, seed: int) -> None:
+    from compose.laws.standins import NoStandIns
+    from compose.laws.suite import laws_for
+    from compose.laws.violation import LawViolation
+
+    print("laws:")
+    failed = []
+    for name, law in laws_for(model, samples, seed).items():
+        try:
+            verdict = f"holds in {_counted(cases, 'case')}" if (cases := law()) else "not tested: no case arose"
+        except NoStandIns as error:
+            verdict = f"not tested: {error.message}"
+        except LawViolation as error:
+            verdict = f"FAILS: {error.message}"
+            failed.append(name)
+        print(f"  {name:14}{verdict}", flush=True)
+    if failed:
+        raise ComposeError(f"{_counted(len(failed), 'law')} failed on '{model.name}': {', '.join(failed)}")

@@ -1,0 +1,44 @@
+"""The laws of composition as checks that run on any model, and Hypothesis strategies to feed them.
+
+A check raises `LawViolation`, or returns the number of cases that it examined. Only the strategies need Hypothesis.
+"""
+
+from compose.laws.dynamics import check_additivity, check_lumping, check_moments
+from compose.laws.gluing import (
+    check_associativity,
+    check_colimit,
+    check_filling,
+    check_flattening,
+    check_identity,
+    check_interchange,
+    check_symmetry,
+)
+from compose.laws.rewriting import check_pushouts, check_rewriting, check_sequences
+from compose.laws.strategies import assemblies, chains, mixtures, open_models, rules, signatures, site_graphs
+from compose.laws.suite import check
+from compose.laws.violation import LawViolation
+
+__all__ = [
+    "LawViolation",
+    "assemblies",
+    "chains",
+    "check",
+    "check_additivity",
+    "check_associativity",
+    "check_colimit",
+    "check_filling",
+    "check_flattening",
+    "check_identity",
+    "check_interchange",
+    "check_lumping",
+    "check_moments",
+    "check_pushouts",
+    "check_rewriting",
+    "check_sequences",
+    "check_symmetry",
+    "mixtures",
+    "open_models",
+    "rules",
+    "signatures",
+    "site_graphs",
+]

@@ -1,0 +1,121 @@
+"""Random signatures and rules, with few names to choose from so that names clash."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+import attrs
+
+from compose.graphs.expressions import ONE, Amount, Apply, Call, Count, Expr, Local, Name, Number, Read, product, total
+from compose.graphs.signature import Signature, SiteType
+from compose.graphs.sitegraph import FREE, Bond, BoundTo, Draft, SiteGraph
+from compose.laws.sampling import Pick, one_in, random_pattern, some
+from compose.rules.rule import Rule, Step
+from compose.rules.span import Span
+
+AGENTS, SITES, TOKEN = ("A", "B", "C"), ("x", "y", "z"), "t"
+
+
+def random_signature(pick: Pick, base: Signature | None = None) -> Signature:
+    """A signature that extends `base`, if there is one, with agents, sites, bonds and perhaps a token."""
+    base = base or Signature()
+    agents = {agent: dict(sites) for agent, sites in base.agents.items()}
+    for agent in some(pick, [name for name in AGENTS if name not in agents], 0 if agents else 1, 1 if agents else 2):
+        agents[agent] = {}
+    for sites in agents.values():
+        for site in some(pick, [name for name in SITES if name not in sites], 0 if sites else 1, 1 if sites else 2):
+            sites[site] = SiteType(pick([(), ("u", "p"), ("p", "u", "q")]))
+        if "c" not in sites and one_in(pick, 2):
+            low = pick([0, 1, -1])
+            sites["c"] = SiteType.counter(low, low + pick([2, 1, 3]))
+    signature = Signature(agents, base.bonds, base.tokens or (TOKEN,) * one_in(pick, 4))
+    ends = [BoundTo(agent, site) for agent, site, kind in signature.sites() if not kind.is_counter]
+    bonds = {frozenset((pick(ends), pick(ends))) for _ in range(pick([1, 2, 2, 3]) if ends else 0)}
+    return attrs.evolve(signature, bonds=base.bonds | bonds)
+
+
+def random_rule(
+    pick: Pick, signature: Signature, parameters: Sequence[str] = (), functions: Sequence[str] = ()
+) -> Rule:
+    """A rule whose rate is never negative, and that never steps a counter out of its range."""
+    left = random_pattern(pick, signature, 0 if one_in(pick, 8) else 1)
+    survivors = [position for position in range(len(left)) if not one_in(pick, 5)]
+    kept = {before: after for after, before in enumerate(survivors)}
+    left, steps = _with_steps(pick, signature, left, survivors)
+    right = _edited(pick, signature, left, kept, steps)
+    untested = [
+        Read(f"n{position}", position, site)
+        for position, agent in enumerate(left)
+        for site, kind in signature.agents[agent.type].items()
+        if kind.is_counter and agent.site(site).counter is None
+    ]
+    reads = tuple(some(pick, untested, 0, 2))
+    return Rule(
+        Span.between(left, right, kept, {(step.agent, step.site) for step in steps}),
+        _random_rate(pick, signature, reads, parameters, functions),
+        reads=reads,
+        steps=steps,
+        tokens=tuple((token, Number(pick([1, -0.5]))) for token in signature.tokens if one_in(pick, 2)),
+        unary=Number(7) if len(left.components()) == 2 and one_in(pick, 6) else None,
+    )
+
+
+def _with_steps(
+    pick: Pick, signature: Signature, left: SiteGraph, survivors: Sequence[int]
+) -> tuple[SiteGraph, tuple[Step, ...]]:
+    draft, steps = Draft(left), []
+    for position in survivors:
+        for site, kind in signature.agents[left[position].type].items():
+            if kind.is_counter and (delta := pick([0, 1, -1])):
+                least, greatest = kind.bounds
+                tests = [(-math.inf, greatest - 1), (least, least)] if delta > 0 else [None, (greatest, greatest)]
+                if least < greatest:
+                    draft.set(position, site, counter=pick(tests))
+                    steps.append(Step(position, site, delta))
+    return draft.graph(), tuple(steps)
+
+
+def _edited(
+    pick: Pick, signature: Signature, left: SiteGraph, kept: Mapping[int, int], steps: Sequence[Step]
+) -> SiteGraph:
+    draft, partners = Draft(left), signature.partners()
+    for position in range(len(left)):
+        for site in left[position].sites if position not in kept else ():
+            _free(draft, Bond(position, site.name))
+    for position, site, delta in steps:
+        if interval := left[position].site(site).counter:
+            draft.set(position, site, counter=(interval[0] + delta, interval[1] + delta))
+    present = list(kept)
+    if signature.agents and (not left or one_in(pick, 4)):
+        present.append(draft.add(pick(list(signature.agents))))
+    ends = {Bond(i, site): draft.agents[i].type for i in present for site in signature.agents[draft.agents[i].type]}
+    for end, agent in ends.items():
+        if (states := signature.agents[agent][end.site].states) and one_in(pick, 2):
+            draft.set(end.agent, end.site, state=pick(states))
+        if (options := partners.get(BoundTo(agent, end.site))) and one_in(pick, 3):
+            _free(draft, end)
+            others = [other for other, owner in ends.items() if other != end and (owner, other.site) in options]
+            if others and not one_in(pick, 3):
+                _free(draft, other := pick(others))
+                draft.bind(end, other)
+    return draft.graph().restricted(present)
+
+
+def _free(draft: Draft, end: Bond) -> None:
+    link = draft.agents[end.agent].site(end.site).link
+    for position, site in (end, link) if isinstance(link, Bond) else (end,):
+        draft.set(position, site, link=FREE)
+
+
+def _random_rate(
+    pick: Pick, signature: Signature, reads: Sequence[Read], parameters: Sequence[str], functions: Sequence[str]
+) -> Expr:
+    factors: list[Expr] = [pick([ONE, Number(2), Number(0.25), *map(Name, parameters), *map(Name, parameters)])]
+    for read in reads:
+        shifted = Apply("max", (ONE, total([Local(read.name), Number(2)])))
+        factors.append(pick([shifted, *(Call(function, (Local(read.name),)) for function in functions)]))
+    if signature.agents and one_in(pick, 6):
+        factors.append(Count(random_pattern(pick, signature, most=2)))
+    factors += [Apply("max", (ONE, Amount(token))) for token in signature.tokens if one_in(pick, 3)]
+    return product(factors)

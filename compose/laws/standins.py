@@ -1,0 +1,81 @@
+"""Stand-in values, with which an open model has a Markov chain for the laws to examine."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import attrs
+
+from compose.base.errors import ModelError
+from compose.graphs.expressions import ONE, Expr, Local, Number, product, total
+from compose.systems.closed import ClosedModel
+from compose.systems.closing import close
+from compose.systems.model import Model
+from compose.systems.parts import Definition, Variable
+
+# A scale for rates, and a value for a counter's maximum. A model may need its rates below 1, or above.
+_ATTEMPTS = ((1.0, 4), (0.001, 30), (100.0, 1000))
+
+
+class NoStandIns(ModelError):
+    """None of the values tried suits the model, though others may."""
+
+
+def closed_with_stand_ins(model: Model) -> ClosedModel:
+    """Close the model, with a value for all that is open and with each dispute settled for the first module.
+
+    A fault that is the same for all the values tried is the model's own, and is raised as it is.
+    """
+    settled = _undisputed(model)
+    errors = []
+    for scale, maximum in _ATTEMPTS:
+        try:
+            return close(
+                attrs.evolve(settled, variables={**settled.variables, **dict(_values(settled, scale, maximum))})
+            )
+        except ModelError as error:
+            errors.append(error)
+    if len({error.message for error in errors}) == 1:
+        raise errors[0]
+    raise NoStandIns(f"no stand-in values suit the open names; give some. With the first: {errors[0].message}")
+
+
+def with_stand_ins(model: Model) -> Model:
+    return closed_with_stand_ins(model).source
+
+
+def stand_in(variable: Variable, value: float) -> Expr:
+    """A positive formula that depends on each of the variable's arguments."""
+    squares = (product([Local(argument), Local(argument)]) for argument in variable.arguments)
+    return product([Number(value), total([ONE, *squares])])
+
+
+def _undisputed(model: Model) -> Model:
+    signature = model.signature
+    for agent, site, kind in signature.sites():
+        if len(kind.defaults) > 1:
+            signature = signature.with_site(agent, site, attrs.evolve(kind, defaults=kind.defaults[:1]))
+    return attrs.evolve(
+        model,
+        signature=signature,
+        variables={name: attrs.evolve(v, definitions=v.definitions[:1]) for name, v in model.variables.items()},
+        inits=tuple(attrs.evolve(init, path=()) for init in model.inits),
+    )
+
+
+def _values(model: Model, scale: float, maximum: int) -> Iterator[tuple[str, Variable]]:
+    ranges = [extent for _, _, kind in model.signature.sites() for extent in kind.ranges]
+    lows, highs = _read_by(model, [r.low for r in ranges]), _read_by(model, [r.high for r in ranges])
+    for number, name in enumerate(model.open_names):
+        variable = model.variables[name]
+        value = 0 if name in lows else maximum if name in highs else scale * (number + 2) / (2 * number + 7)
+        yield name, attrs.evolve(variable, definitions=(Definition(stand_in(variable, value)),))
+
+
+def _read_by(model: Model, formulas: list[Expr]) -> set[str]:
+    names: set[str] = set()
+    while formulas:
+        for name in set(formulas.pop().names()) - names:
+            names.add(name)
+            formulas += model.variables[name].formulas() if name in model.variables else ()
+    return names

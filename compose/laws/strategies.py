@@ -1,0 +1,91 @@
+"""Hypothesis strategies. Those for models record what each example holds, for `--hypothesis-show-statistics`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import attrs
+
+from compose.base.errors import UsageError, import_extra
+from compose.graphs.signature import Signature
+from compose.graphs.sitegraph import SiteGraph
+from compose.laws.random_models import features, random_assembly, random_chain
+from compose.laws.random_rules import random_rule, random_signature
+from compose.laws.sampling import Pick, random_mixture, random_pattern, some
+from compose.laws.standins import closed_with_stand_ins
+from compose.rules.rule import Rule
+from compose.systems.model import Model
+
+if TYPE_CHECKING:
+    from hypothesis.strategies import SearchStrategy
+
+T = TypeVar("T")
+
+
+def _hypothesis(module: str = "hypothesis") -> Any:
+    return import_extra(module, "laws", "a strategy")
+
+
+def _strategy(build: Callable[[Pick], T]) -> SearchStrategy[T]:
+    strategies = _hypothesis("hypothesis.strategies")
+
+    def example(draw: Any) -> T:
+        return build(lambda options: options[draw(strategies.integers(0, len(options) - 1)) if len(options) > 1 else 0])
+
+    return strategies.composite(example)()
+
+
+def _recorded(modules: Sequence[Model]) -> Sequence[Model]:
+    for feature in sorted(features(modules)):
+        _hypothesis().event(feature)
+    return modules
+
+
+def _over(typed: Signature | Model | None, build: Callable[[Pick, Signature], T]) -> SearchStrategy[T]:
+    signature = closed_with_stand_ins(typed).signature if isinstance(typed, Model) else typed
+    return _strategy(lambda pick: build(pick, signature or random_signature(pick)))
+
+
+def signatures() -> SearchStrategy[Signature]:
+    """Small signatures, with states, counters, bonds and tokens."""
+    return _strategy(random_signature)
+
+
+def site_graphs(over: Signature | Model | None = None) -> SearchStrategy[SiteGraph]:
+    """Patterns of up to three agents over a signature, or over a model's."""
+    return _over(over, random_pattern)
+
+
+def rules(over: Signature | Model | None = None) -> SearchStrategy[Rule]:
+    """Rules that test, bind, free, create and delete, and that read and step counters."""
+    return _over(over, random_rule)
+
+
+def mixtures(over: Signature | Model | None = None) -> SearchStrategy[SiteGraph]:
+    """Small mixtures. A model's are built around the left sides of its rules, so that something can happen."""
+    sides = [rule.left for rule in over.rules] if isinstance(over, Model) else []
+    return _over(over, lambda pick, signature: random_mixture(pick, signature, some(pick, sides, 1, 2)))
+
+
+def chains(length: int) -> SearchStrategy[list[Model]]:
+    """Lists of open models in which `>>` can glue each to the next."""
+    if length < 1:
+        raise UsageError(f"a chain needs at least one model, not {length}")
+    return _strategy(lambda pick: list(_recorded(random_chain(pick, length))))
+
+
+def open_models() -> SearchStrategy[Model]:
+    """Modules with one input and one output, private names, and parameters or a rate function left open."""
+    return chains(1).map(lambda chain: attrs.evolve(chain[0], name="module"))
+
+
+def assemblies() -> SearchStrategy[Model]:
+    """Composites of two to four modules on one or two wires. The modules are in `.wiring.modules`."""
+
+    def build(pick: Pick) -> Model:
+        model = random_assembly(pick)
+        _recorded(list(model.wiring.modules.values()) if model.wiring else [])
+        return model
+
+    return _strategy(build)
