@@ -1,0 +1,46 @@
+"""Write a model for other tools to run."""
+
+from __future__ import annotations
+
+import importlib
+import warnings
+from pathlib import Path
+
+from compose.analysis.ensemble import Values, as_model, closed_with_warnings
+from compose.base.errors import ModelWarning, UsageError
+from compose.base.files import PathLike, check_writable, write_text
+from compose.formats.export import flattened
+from compose.formats.export_text import kappa_text
+from compose.systems.closed import ClosedModel
+from compose.systems.model import Model
+
+_SBML_SUFFIXES = (".xml", ".sbml")
+
+
+def export(
+    model: Model | PathLike, path: PathLike | None = None, *, set: Values | None = None, counters: str = "auto"
+) -> str:
+    """The closed model as plain Kappa, or as SBML if `path` ends in .xml or .sbml. It is also written to `path`.
+
+    `counters` is "keep", "states" (a state for each value), or "auto": keep them unless KaSim 4.1.2 would fail on them.
+    A warning names anything that KaSim would simulate wrongly.
+    """
+    is_sbml = path is not None and Path(path).suffix.lower() in _SBML_SUFFIXES
+    if is_sbml and counters != "auto":
+        raise UsageError("the choice of how to write counters is for Kappa, not for SBML")
+    if path is not None:
+        check_writable(path)
+    closed = closed_with_warnings(as_model(model, set))
+    text = (
+        importlib.import_module("compose.engines.ode.sbml").sbml_text(closed) if is_sbml else _kappa(closed, counters)
+    )
+    if path is not None:
+        write_text(path, text)
+    return text
+
+
+def _kappa(closed: ClosedModel, counters: str) -> str:
+    flat = flattened(closed, counters)
+    for note in (*flat.remarks, *flat.faults):
+        warnings.warn(str(note), ModelWarning, stacklevel=3)
+    return kappa_text(flat.model)
