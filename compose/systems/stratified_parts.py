@@ -125,13 +125,16 @@ def _readers(model: Model, axis: Axis) -> dict[str, Expr]:
 
 
 class _Restriction:
-    """Copies of variables and observables that count one stratum only."""
+    """Copies of variables and observables for one stratum: `I_old` or, if that is taken, `I_age_old`."""
 
     def __init__(self, model: Model, axis: Axis, readers: Mapping[str, Expr]) -> None:
         self.model, self.axis, self.readers = model, axis, readers
         self.variables, self.origins = dict(model.variables), dict(model.origins)
         self.taken = {key for key in model.keys() if key[0] in ("variable", "observable")}  # noqa: SIM118
         self.copied: set[tuple[str, str]] = set()
+        sources = [("variable", name) for name in readers] + [("observable", seen.name) for seen in model.observables]
+        clash = any((kind, f"{name}_{stratum}") in self.taken for kind, name in sources for stratum in axis.strata)
+        self.joint = f"_{axis.site}_" if clash else "_"
 
     def observable(self, seen: Observable, stratum: str) -> Observable:
         pending: list[str] = []
@@ -144,17 +147,18 @@ class _Restriction:
         return Observable(self._named("observable", seen.name, stratum), formula, seen.place)
 
     def _named(self, kind: str, name: str, stratum: str) -> str:
-        if (key := (kind, f"{name}_{stratum}")) in self.taken:
+        if (key := (kind, name + self.joint + stratum)) in self.taken:
             raise ModelError(f"{name} for stratum {stratum} would be {key[1]}, which exists; leave it out of `observe`")
         self.taken.add(key)
-        self.origins[key] = tuple(Origin(o.path, f"{o.name}_{stratum}") for o in self.model.origins_of((kind, name)))
+        origins = self.model.origins_of((kind, name))
+        self.origins[key] = tuple(Origin(origin.path, origin.name + self.joint + stratum) for origin in origins)
         return key[1]
 
     def _change(self, stratum: str, needed: list[str]) -> Callable[[Expr], Expr]:
         def change(node: Expr) -> Expr:
             if isinstance(node, Name) and node.name in self.readers:
                 needed.append(node.name)
-                return Name(f"{node.name}_{stratum}", node.place)
+                return Name(node.name + self.joint + stratum, node.place)
             if not (isinstance(node, Count) and (seen := self.axis.positions(node.pattern))):
                 return node
             if node.pattern[seen[0]].site(self.axis.site).state not in (None, stratum):

@@ -106,6 +106,11 @@ def test_a_second_stratification_multiplies_the_first():
     assert (observed(twice)["I_old_s"], observed(twice)["I_s"], len(twice.rules)) == (2, 4, 16 + 4)
 
 
+def test_strata_with_the_same_names_keep_their_observables_apart():
+    model = SIR.stratify("Person", "jab", ["no", "yes"]).stratify("Person", "mask", ["no", "yes"], shares="yes")
+    assert [observed(model)[name] for name in ("I", "I_yes", "I_mask_yes", "I_no_mask_no")] == [4, 2, 4, 0]
+
+
 def test_part_of_a_model():
     epidemic = compose.load("epidemic")
     for only in ("spread", "spread.*", "infect", "spread.infect"):
@@ -253,7 +258,7 @@ def test_refusals(arguments, message):
     [
         ("%agent: Q() Q()-, P()+ @ inf", "infinite rate, which shares cannot divide"),
         ("%mod: alarm 1 do $APPLY 1 P()-, P()+;", "would lose its age"),
-        ("%obs: n |P()| %var: n_old 1", "would be n_old, which exists"),
+        ("%obs: n |P()| %var: n_old 1 %var: n_age_old 1", "would be n_age_old, which exists"),
     ],
 )
 def test_what_cannot_be_carried_is_refused(text, message):
