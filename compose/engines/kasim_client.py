@@ -88,6 +88,11 @@ class Kasim:
         """The time and the observables at each sample so far, earliest first; `None` where a value is not finite."""
         return self.ask("SimulationDetailPlot", {"offset": None, "nb_points": None})["series"][::-1]
 
+    def columns(self) -> list[str]:
+        """The names of the observables."""
+        legend = self.ask("SimulationDetailPlot", {"offset": None, "nb_points": 0})["legend"]
+        return [name.removeprefix("'").removesuffix("'") for name in legend[1:]]
+
     def ask(self, *request: object) -> Any:
         self._requests += 1
         reply = json.loads(self._exchange(json.dumps([self._requests, request], ensure_ascii=False).encode()))

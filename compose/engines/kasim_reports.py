@@ -29,15 +29,16 @@ from compose.systems.parts import Effect, Intervention, Observable
 
 _LATE = 1 + 1e-9
 """Samples are taken this much late, so that they follow all that happens at their time."""
+_JUST_AFTER_ZERO = 1e-100
 _HEARTBEAT = Rule(Span.between(SiteGraph(), SiteGraph(), {}), Number(1e-250))
 """KaSim leaves alarms unrung once no rule can fire."""
 _BEGUN = Apply(">", (TIME, ZERO))
-_SAMPLE, _START = -1, -2
+_REPORT, _STOP = Effect("plot"), Effect("stop")
 _OUTPUTS = ("plot", "print", "stop")
 
 
 class Reporting:
-    """A report is the time, a tag and the values of `leaves`. A positive tag numbers one of `effects`, from 1.
+    """A report is the time, a tag and the values of `leaves`. The tag is 0 for a sample, or numbers one of `effects`.
 
     `flat` is `original` with its counters as states, and so with guards of their maxima after its own interventions.
     """
@@ -55,46 +56,29 @@ class Reporting:
             attrs.evolve(step, effects=tuple(new for old in step.effects for new in self._replaced(old, tags)))
             for step in self.model.interventions
         ]
-        steps += self._samplers(times)
         model = attrs.evolve(
             self.model,
             source=attrs.evolve(self.model.source, options={}),
             variables={**self.model.variables, self.tag: ZERO},
             rules=(*self.model.rules, _HEARTBEAT),
             observables=(Observable(self.tag, Name(self.tag)), *map(Observable, self.columns, self.leaves)),
-            interventions=(*self._starters(steps, is_end=len(times) == 1), *steps),
+            interventions=(*steps, *_samplers(times)),
         )
         return model_with_formulas(model, lambda node: Number(times[-1]) if node == Clock("Tmax") else node)
 
-    def _report(self, tag: int, is_end: bool = False) -> tuple[Effect, ...]:
-        report = Effect("update", Number(tag), target=self.tag), Effect("plot"), Effect("update", ZERO, target=self.tag)
-        return (*report, Effect("stop")) if is_end else report
-
     def _replaced(self, effect: Effect, tags: Iterator[int]) -> tuple[Effect, ...]:
-        return self._report(next(tags), effect.kind == "stop") if effect.kind in _OUTPUTS else (effect,)
-
-    def _starters(self, steps: Sequence[Intervention], is_end: bool) -> list[Intervention]:
-        """The state that time 0 leaves is seen just before the next event or the next alarm, whichever is first."""
-        first_ring = min((step.period for step in steps if step.period), default=1.0)
-        return [Intervention(self._report(_START, is_end), _BEGUN, period=period) for period in (None, first_ring / 2)]
-
-    def _samplers(self, times: np.ndarray) -> Iterator[Intervention]:
-        """One repeating alarm for times that are evenly spaced, and an alarm of its own for each other time."""
-        inner, single = times[1:-1], times[1:]
-        if len(inner) and np.allclose(inner, inner[0] * np.arange(1, len(inner) + 1), rtol=1e-12, atol=0):
-            before_last = Apply("<", (TIME, Number(inner[-1] - inner[0] / 2)))
-            yield Intervention(self._report(_SAMPLE), _BEGUN, before_last, float(inner[0]) * _LATE)
-            single = times[-1:]
-        for number, moment in enumerate(single, 1):
-            yield Intervention(self._report(_SAMPLE, number == len(single)), _BEGUN, period=float(moment) * _LATE)
+        if effect.kind not in _OUTPUTS:
+            return (effect,)
+        tag, untag = (Effect("update", Number(value), target=self.tag) for value in (next(tags), 0))
+        return tag, _REPORT, _STOP if effect.kind == "stop" else untag
 
     def trace(self, reports: Sequence[Sequence[float | None]], times: np.ndarray, events: int) -> Trace:
         recorder, rows, end = Recorder(), list[list[float]](), float(times[-1])
         for report in reports:
             moment, tag, *leaves = (math.nan if value is None else value for value in report)
-            if tag == _SAMPLE or (tag == _START and not rows):
+            if not tag and moment > 0:
                 rows.append(self._row(leaves, times[len(rows)], end))
-            if tag <= 0:
+            if not tag:
                 continue
             effect = self.effects[int(tag) - 1]
             if tag > self.own_effects:
@@ -122,6 +106,21 @@ class Reporting:
     def _row(self, leaves: Sequence[float], time: float, end: float) -> list[float]:
         value = self._valuation(leaves, time, end)
         return [value(seen.formula) for seen in self.model.observables]
+
+
+def _samplers(times: np.ndarray) -> Iterator[Intervention]:
+    """One repeating alarm for times that are evenly spaced, and an alarm of its own for each other time.
+
+    They change nothing, not even the tag: after any change KaSim would test conditions that wait for an event.
+    """
+    inner, single = times[1:-1], times
+    if len(inner) and np.allclose(inner, inner[0] * np.arange(1, len(inner) + 1), rtol=1e-12, atol=0):
+        before_last = Apply("<", (TIME, Number(inner[-1] - inner[0] / 2)))
+        yield Intervention((_REPORT,), _BEGUN, before_last, float(inner[0]) * _LATE)
+        single = times[[0, -1]]
+    for number, moment in enumerate(single, 1):
+        effects = (_REPORT, _STOP) if number == len(single) else (_REPORT,)
+        yield Intervention(effects, _BEGUN, period=float(moment) * _LATE or _JUST_AFTER_ZERO)
 
 
 def _outputs(model: ClosedModel) -> list[Effect]:

@@ -2,21 +2,38 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from compose.base import limits
 from compose.base.errors import ModelError, Place
 from compose.graphs.expressions import Number
 from compose.graphs.signature import Range, Signature, SiteType
 from compose.graphs.sitegraph import BoundTo, Site
-from compose.notation.lexer import kappa_3
+from compose.notation.lexer import Token, kappa_3
 from compose.notation.patterns import read_binding_type, read_state
 from compose.notation.terms import TermReader
+
+
+def refuse_old_states(tokens: Sequence[Token]) -> None:
+    """`x~u~p` is a legal name, but where no site has a Kappa 4 link or state it is a site of Kappa 3."""
+    old, in_agent, before = None, False, ""
+    for token in tokens:
+        if token.kind in ("(", ")"):
+            in_agent = token.kind == "(" and before == "name"
+        elif in_agent and token.kind in ("[", "{"):
+            return
+        elif in_agent and token.kind == "name" and "~" in token.text[1:]:
+            old = old or token
+        before = token.kind
+    if old:
+        raise kappa_3(f"the state in {old.text}", old, "write states as x{u p}")
 
 
 class SignatureReader:
     def __init__(self, terms: TermReader) -> None:
         self.terms, self.cursor = terms, terms.cursor
         self.agents: dict[str, dict[str, SiteType]] = {}
-        self.tokens: list[str] = []
+        self.tokens: dict[str, None] = {}
         self.links: dict[tuple[BoundTo, BoundTo], Place] = {}
 
     def read_agent(self) -> None:
@@ -36,7 +53,7 @@ class SignatureReader:
         name = self.cursor.expect("name", "a token's name")
         if name.text in self.tokens:
             raise ModelError(f"token {name.text} is declared twice", name.place)
-        self.tokens.append(name.text)
+        self.tokens[name.text] = None
 
     def _read_site(self, end: BoundTo, place: Place) -> SiteType:
         kind, brackets = SiteType(), ["[", "{"]
@@ -72,7 +89,6 @@ class SignatureReader:
 
     def signature(self) -> Signature:
         """The declared or inferred signature, once it is seen to type every pattern that was read."""
-        self._refuse_kappa_3()
         declared = bool(self.agents or self.tokens)
         signature = Signature(self.agents, tokens=tuple(self.tokens)) if declared else self._inferred()
         self.terms.check_uses(signature)
@@ -86,17 +102,6 @@ class SignatureReader:
         for graph, token in self.terms.graphs_used:
             signature.check(graph, token.place)
         return signature
-
-    def _refuse_kappa_3(self) -> None:
-        """`x~u~p` is a legal name, but in a text with no Kappa 4 link or state it is an old site."""
-        tokens = self.cursor.tokens
-        if any(token.kind in ("[", "{") for token in tokens):
-            return
-        sites = {site for names in self.agents.values() for site in names}
-        sites |= {site for agent in self.terms.agents_used for site in agent.sites}
-        for token in tokens:
-            if token.kind == "name" and token.text in sites and "~" in token.text[1:]:
-                raise kappa_3(f"the state in {token.text}", token, "write states as x{u p}")
 
     def _inferred(self) -> Signature:
         states: dict[str, dict[str, dict[str, None]]] = {}

@@ -68,8 +68,14 @@ class Interpreter:
                 raise _Refused("only a number or one line of text can stand between $ signs")
             return str(value)
 
+    def spend(self, steps: int, place: Place) -> None:
+        """Count work against the limit on a template's steps."""
+        with _reporting(place):
+            self._spend(steps)
+
     def _parse(self, code: str, places: Sequence[Place]) -> list[ast.stmt]:
         if code not in self._trees:
+            self.spend(len(code), places[0])
             try:
                 with warnings.catch_warnings(action="ignore"):
                     self._trees[code] = ast.parse(code).body

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 
 from compose.base.errors import ModelError, suggestion
-from compose.graphs.expressions import FALSE, TIME, TRUE, ZERO, Apply, Expr
+from compose.graphs.expressions import FALSE, ONE, TIME, TRUE, ZERO, Amount, Apply, Expr
 from compose.notation.lexer import Token, kappa_3
 from compose.notation.patterns import unedited
 from compose.notation.rules import build_rule, read_changes
 from compose.notation.terms import TermReader
+from compose.rules.rule import Rule
 from compose.systems.parts import Effect, Intervention, Note, Text
 
 _TRACING = ("$TRACK", "$DIN", "$SPECIES_OF")
@@ -55,6 +56,8 @@ class InterventionReader:
         effects: list[Effect] = []
         while True:
             effects += self._effect()
+            if cursor.token.text == "until":
+                raise kappa_3("repeat … until", cursor.token, "write CONDITION do EFFECT; repeat CONDITION")
             if not (cursor.at("repeat") or (bracketed and cursor.at(")"))):
                 cursor.expect(";", "';' after the effect")
             if not (cursor.token.kind.startswith("$") or (cursor.at("name") and cursor.peek().kind == "<-")):
@@ -98,6 +101,8 @@ class InterventionReader:
             rule, *reverse = read_changes(self.terms)
             if reverse:
                 raise ModelError("$APPLY takes a one-way rule", token.place)
+            if times == ONE and (assignment := _as_assignment(rule)):
+                return assignment
         else:
             agents = unedited(self.terms.agents(), token.kind)
             pairs = [(None, agent) if token.kind == "$ADD" else (agent, None) for agent in agents]
@@ -140,3 +145,13 @@ class InterventionReader:
                 return depth > 0
             ahead += 1
         return False
+
+
+def _as_assignment(rule: Rule) -> Effect | None:
+    """KaSim defines `t <- x` as the rule `| (x - |t|) t`, and its older versions read only that."""
+    match rule.tokens:
+        case [(token, Apply("+", (*terms, Apply("neg", (Amount(same),)))))] if same == token:
+            if not (rule.left or rule.right):
+                value = Apply("+", tuple(terms)) if len(terms) > 1 else terms[0]
+                return Effect("token", value, target=token, place=rule.place)
+    return None

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from compose.base.errors import ModelError, suggestion
-from compose.formats.declarations import SignatureReader
+from compose.formats.declarations import SignatureReader, refuse_old_states
 from compose.formats.interventions import InterventionReader
 from compose.formats.template import expand
 from compose.graphs.expressions import Call, Name, Number
@@ -26,6 +26,7 @@ from compose.systems.ports import Port
 
 _UNSUPPORTED = ("%guard_param:", "%working_set:", "%conflict:", "%sequential_bond:")
 _OPTIONS = ("seed", "T0", "plotPeriod")
+_TIME_UNITS = ("t", "time", "t.u.", "time unit", "time units")
 _KASIM_OPTIONS = (
     *("outputFileName", "traceFileName", "deltaActivitiesFileName", "cflowFileName", "dotCflows"),
     *("displayCompression", "dumpIfDeadlocked", "maxConsecutiveClash", "progressBarSize", "progressBarSymbol"),
@@ -35,7 +36,9 @@ _KASIM_OPTIONS = (
 def read_kappa(sources: Sequence[Source], name: str, settings: Mapping[str, Any] | None = None) -> Model:
     """Read the sources as one text. `settings` are only for templates to read; the caller fills the model."""
     expanded, consulted = expand(sources, settings or {})
-    return _ModelReader(Cursor(*expanded)).read(name, consulted)
+    cursor = Cursor(*expanded)
+    refuse_old_states(cursor.tokens)
+    return _ModelReader(cursor).read(name, consulted)
 
 
 @attrs.frozen
@@ -172,9 +175,15 @@ class _ModelReader:
     def _option(self, _: Token) -> None:
         key = self.cursor.expect("string", "an option's name in double quotes")
         value = self.cursor.expect("string", "the option's value in double quotes")
-        while self.cursor.accept("string"):
-            pass
-        if key.text in _OPTIONS:
+        units = []
+        while self.cursor.at("string"):
+            units.append(self.cursor.advance())
+        if key.text == "plotPeriod" and [unit.text.lower() for unit in units] in (["e"], ["event"], ["events"]):
+            self.notes.append(Note("rows are spaced in time, so a plotPeriod in events is skipped", key.place))
+        elif key.text in _OPTIONS:
+            for unit in units:
+                if key.text != "plotPeriod" or unit.text.lower() not in _TIME_UNITS:
+                    raise ModelError(f'option "{key.text}" has no use for "{unit.text}"', unit.place)
             self.options[key.text] = (_option_value(key.text, value),)
         elif key.text in _KASIM_OPTIONS:
             self.notes.append(Note(f'option "{key.text}" steers only KaSim, and is skipped', key.place))

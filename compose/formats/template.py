@@ -7,6 +7,8 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import attrs
+
 from compose.base import limits
 from compose.base.errors import ModelError, Place
 from compose.formats.interpreter import Interpreter
@@ -14,7 +16,9 @@ from compose.notation.lexer import Source
 
 _MARK = re.compile(r"\s*//\s*(?:(exec|end\s+exec|end\s+iterate)\s*|(iterate)\s+(for\s.*\sin\b.*))$")
 _EFFECT = r"\$(?:ADD|DEL|APPLY|UPDATE|STOP|SNAPSHOT|PRINTF?|PLOTENTRY|TRACK|DIN|SPECIES_OF|FLUX)\b(?!\$)"
-_HOLE = re.compile(rf"{_EFFECT}|\$([^$\n]+)\$|('[^'$\n]*'|\"[^\"$\n]*\"|//.*|/\*.*?\*/)")
+_HOLE = re.compile(r"\$(?P<code>[^$;\n]+)\$")
+_PIECE = re.compile(rf"{_EFFECT}|{_HOLE.pattern}|(?P<quoted>'[^'\n]*'|\"[^\"\n]*\")|//.*|/\*")
+_COMMENT_MARK = re.compile(r"/\*|\*/")
 
 
 class _Block(NamedTuple):
@@ -38,10 +42,32 @@ def expand(sources: Sequence[Source], settings: Mapping[str, Any]) -> tuple[list
 
 
 def _is_template(text: str) -> bool:
-    if re.search(r"^\s*?//\s*(exec[ \t]*$|iterate\s+for\s.*\sin\b)", text, re.MULTILINE):
+    if re.search(r"^[^\S\n]*+//[^\S\n]*+(exec[ \t]*$|iterate[ \t]+for[ \t].*[ \t]in\b)", text, re.MULTILINE):
         return True
-    code = re.sub(r"'[^'\n]*'|\"[^\"\n]*\"|//[^\n]*|/\*(?:[^*]|\*(?!/))*+(?:\*/|\Z)", "", text) if "$" in text else ""
-    return any(found[1] for found in _HOLE.finditer(code))
+    return "$" in text and any(piece["code"] for piece in _Scanner().pieces(text))
+
+
+class _Scanner:
+    """Finds holes and quoted text outside comments, and remembers a block comment that is still open."""
+
+    def __init__(self) -> None:
+        self.depth = 0
+
+    def pieces(self, text: str) -> Iterator[re.Match[str]]:
+        offset = 0
+        while found := (_COMMENT_MARK if self.depth else _PIECE).search(text, offset):
+            offset = found.end()
+            if found[0] in ("/*", "*/"):
+                self.depth += 1 if found[0] == "/*" else -1
+            else:
+                yield found
+
+    def holes(self, text: str) -> Iterator[re.Match[str]]:
+        for piece in self.pieces(text):
+            if piece["quoted"]:
+                yield from _HOLE.finditer(text, *piece.span())
+            elif piece["code"]:
+                yield piece
 
 
 def _blocks(source: Source) -> list[_Block]:
@@ -69,6 +95,7 @@ def _blocks(source: Source) -> list[_Block]:
 class _Expansion:
     def __init__(self, interpreter: Interpreter) -> None:
         self.interpreter = interpreter
+        self.scanner = _Scanner()
         self.characters = 0
 
     def source(self, source: Source) -> Source:
@@ -82,22 +109,20 @@ class _Expansion:
                 self.interpreter.execute(code, [line.place for line in block.body] or [block.place])
             elif block.kind == "iterate":
                 for _ in self.interpreter.iterate(block.code, block.place):
+                    self.interpreter.spend(len(block.body), block.place)
                     yield from self._lines(block.body)
             else:
                 yield self._filled(block), block.place
 
     def _filled(self, line: _Block) -> str:
-        def value(found: re.Match[str]) -> str:
-            if found[1] is None:
-                return found[0]
-            text = self.interpreter.text(
-                found[1], Place(line.place.file, line.place.line, found.start() + 1, line.code)
-            )
-            self._spend(len(text), line.place)
-            return text
-
         self._spend(len(line.code) + 1, line.place)
-        return _HOLE.sub(value, line.code) if "$" in line.code else line.code
+        parts, offset = [], 0
+        for hole in self.scanner.holes(line.code):
+            value = self.interpreter.text(hole["code"], attrs.evolve(line.place, column=hole.start() + 1))
+            self._spend(len(value), line.place)
+            parts += [line.code[offset : hole.start()], value]
+            offset = hole.end()
+        return "".join([*parts, line.code[offset:]])
 
     def _spend(self, characters: int, place: Place) -> None:
         self.characters += characters

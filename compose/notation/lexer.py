@@ -29,6 +29,9 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _COMMENT_MARK = re.compile(r"/\*|\*/")
+_BRACKETS = {"(": 1, ")": -1}
+_RUNAWAY_BRACKETS = 2 * limits.NESTING
+"""The parser has given up before this many are open, so the rest of the text need not be read."""
 
 
 @attrs.frozen
@@ -77,7 +80,7 @@ class Token(NamedTuple):
 
 def tokenize(source: Source) -> Iterator[Token]:
     """Tokens up to the end or the first stray character, on which the parser reports in context."""
-    offset, continued = 0, False
+    offset, continued, brackets = 0, False, 0
     while found := _TOKEN.match(source.text, offset):
         kind, offset = found.lastgroup or "end", found.end()
         text, start = found[kind], found.start(kind)
@@ -95,6 +98,9 @@ def tokenize(source: Source) -> Iterator[Token]:
             kind = text = "".join(text.split())
         elif kind == "end":
             start = len(source.text.rstrip())
+        brackets += _BRACKETS.get(kind, 0)
+        if brackets > _RUNAWAY_BRACKETS:
+            kind = "stray"
         yield Token(kind, text, start, offset, source, continued)
         continued = False
         if kind in ("end", "stray"):

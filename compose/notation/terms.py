@@ -25,12 +25,14 @@ from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import SiteGraph
 from compose.notation.lexer import Cursor, Token, kappa_3
 from compose.notation.patterns import WrittenAgent, counter_reads, read_agents, site_graph, unedited
+from compose.rules.evaluation import evaluate_with, is_constant
 
 _ARITY = {**{f"[{name}]": 1 for name in FUNCTIONS}, "[max]": 2, "[min]": 2}
 _PRIMITIVES = (*_ARITY, *(f"[{name}]" for name in (*CLOCKS, "pi", "true", "false", "not", "mod", "?", ":")))
 _BINDING = {"||": 1, "&&": 2, **dict.fromkeys(COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5, "[mod]": 6, "^": 7}
 _ARITHMETIC = _BINDING["+"]
 _CHAINED = ("+", "*", "&&", "||")
+_TOO_LARGE = "this number is too large: the limit is about 1.8e308, and infinity is written inf"
 
 
 class TermReader:
@@ -106,12 +108,12 @@ class TermReader:
                 operands.append(self._right_operand(binding))
                 if operator not in _CHAINED:
                     break
-            value = Apply(operator, tuple(operands))
+            value = _within_range(Apply(operator, tuple(operands)), first)
         return value
 
     def _right_operand(self, binding: int) -> Expr:
         sign = self.cursor.advance()
-        if sign.kind in "<>" and self.cursor.at("="):
+        if sign.kind in ("<", ">") and self.cursor.at("="):
             raise ModelError(f"Kappa has no {sign.kind}= between numbers; write [not] (…) instead", sign.place)
         first = self.cursor.token
         with self.cursor.nested():
@@ -126,7 +128,7 @@ class TermReader:
         cursor = self.cursor
         if number := cursor.accept("number", "inf", "INF"):
             if number.kind == "number" and math.isinf(float(number.text)):
-                raise ModelError("this number is too large: the limit is about 1.8e308", number.place)
+                raise ModelError(_TOO_LARGE, number.place)
             return Number(float(number.text))
         if name := cursor.accept("name", "label"):
             if name.text in self.functions and cursor.at("("):
@@ -156,7 +158,7 @@ class TermReader:
         if word in CLOCKS:
             return Clock(word)
         operands = tuple([self.small_number() for _ in range(_ARITY.get(token.kind, 0))])
-        return Number(math.pi) if word == "pi" else Apply(word, operands)
+        return Number(math.pi) if word == "pi" else _within_range(Apply(word, operands), token)
 
     def _call(self, name: Token) -> Expr:
         self.cursor.expect("(")
@@ -180,6 +182,16 @@ class TermReader:
 
 def _operator(token: Token) -> str:
     return {"-": "+", "[mod]": "mod"}.get(token.kind, token.kind)
+
+
+def _within_range(value: Apply, first: Token) -> Apply:
+    """Numbers alone that overflow, as in 9^9^9^9, would pass for an infinite rate. 1/0 is a true infinity."""
+    if is_constant(value, {}) and math.isinf(evaluate_with(value, {})):
+        operands = [evaluate_with(operand, {}) for operand in value.operands]
+        is_pole = 0 in operands and value.operator != "+"
+        if all(map(math.isfinite, operands)) and not is_pole:
+            raise ModelError(_TOO_LARGE, first.place)
+    return value
 
 
 def _typed(value: Expr, condition: bool, first: Token) -> Expr:
