@@ -22,7 +22,7 @@ from compose.base import limits
 from compose.base.errors import ComposeError, import_extra
 
 _DELIMITER = b"\x1e"
-_POLL_SECONDS = 0.1
+_POLL_SECONDS, _LEAST_WAIT = 0.1, 0.002
 _SEEDS = 2**30
 _STATIC_ANALYSER = "core/KaSa_rep/"
 """KaSa reads each model too, and objects to some that KaSim runs."""
@@ -71,13 +71,15 @@ class Kasim:
     def simulate(
         self, pause: str, period: float, seed: int, watch: Callable[[dict[str, Any]], None] = lambda _: None
     ) -> dict[str, Any]:
-        """Run until `pause` holds or the model ends. `watch` sees KaSim's figures of progress; the last are returned."""
+        """Run until `pause` holds or the model ends. `watch` sees the figures of progress; the last are returned."""
         settings = {"plot_period": period, "pause_condition": pause, "store_trace": False, "seed": seed % _SEEDS}
         self.ask("SimulationStart", settings)
         began = time.monotonic()
+        while not self._plot(rows=1)["series"]:  # until its first row, KaSim says that it is not running
+            time.sleep(_LEAST_WAIT)
         while (progress := self.progress())["is_running"]:
             watch(progress)
-            time.sleep(min(0.002 + (time.monotonic() - began) / 100, _POLL_SECONDS))
+            time.sleep(min(_LEAST_WAIT + (time.monotonic() - began) / 100, _POLL_SECONDS))
         return progress
 
     def progress(self) -> dict[str, Any]:
@@ -86,12 +88,14 @@ class Kasim:
 
     def rows(self) -> list[list[float | None]]:
         """The time and the observables at each sample so far, earliest first; `None` where a value is not finite."""
-        return self.ask("SimulationDetailPlot", {"offset": None, "nb_points": None})["series"][::-1]
+        return self._plot(rows=None)["series"][::-1]
 
     def columns(self) -> list[str]:
         """The names of the observables."""
-        legend = self.ask("SimulationDetailPlot", {"offset": None, "nb_points": 0})["legend"]
-        return [name.removeprefix("'").removesuffix("'") for name in legend[1:]]
+        return [name.removeprefix("'").removesuffix("'") for name in self._plot(rows=1)["legend"][1:]]
+
+    def _plot(self, rows: int | None) -> dict[str, Any]:
+        return self.ask("SimulationDetailPlot", {"offset": None, "nb_points": rows})
 
     def ask(self, *request: object) -> Any:
         self._requests += 1

@@ -26,9 +26,11 @@ def read_rules(terms: TermReader, name: str = "") -> list[Rule]:
     cursor = terms.cursor
     directions = read_changes(terms)
     at = cursor.expect("@", "'@' and a rate")
+    terms.counters = {read.name for read in directions[0].reads}
     rates = [_read_rate(terms)]
     if cursor.accept(","):
         rates.append(_read_rate(terms))
+    terms.counters = ()
     if len(rates) != len(directions):
         wanted = "a rule with <-> needs two rates" if len(directions) == 2 else "two rates need a rule with <->"
         raise ModelError(wanted, at.place)

@@ -36,11 +36,12 @@ _TOO_LARGE = "this number is too large: the limit is about 1.8e308, and infinity
 
 
 class TermReader:
-    """`functions` are the names that `name(…)` may call."""
+    """`functions` are the names that `name(…)` may call. For a name among `counters`, `|x|` means `x`."""
 
     def __init__(self, cursor: Cursor, functions: Collection[str] = ()) -> None:
         self.cursor = cursor
         self.functions = functions
+        self.counters: Collection[str] = ()
         self.agents_used: list[WrittenAgent] = []
         self.tokens_used: list[Token] = []
         self.graphs_used: list[tuple[SiteGraph, Token]] = []
@@ -172,7 +173,8 @@ class TermReader:
     def _between_bars(self) -> Expr:
         value: Expr
         if self.cursor.at("name") and self.cursor.peek().kind == "|":
-            value = Amount(self.token_name())
+            is_counter = self.cursor.token.text in self.counters
+            value = Name(self.cursor.advance().text) if is_counter else Amount(self.token_name())
         else:
             agents = unedited(self.agents(), "a pattern that is counted")
             value = Count(self.graph(agents), counter_reads(agents))

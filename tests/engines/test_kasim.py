@@ -56,6 +56,12 @@ def test_it_samples_at_any_times(kappy, times, counts):
     assert KasimEngine(model).run(np.array(times, float), 1, lambda: None).values[:, 0].tolist() == counts
 
 
+def test_a_slow_start_is_not_taken_for_the_end(kappy):
+    with Kasim() as kasim:
+        kasim.load(FLIP + "%init: 10000 A() " * 8)
+        assert kasim.simulate("[E] > 9", 0.0, 1)["event"] == 10
+
+
 def test_an_interrupted_run_leaves_no_simulator_behind(kappy):
     def interrupt(progress):
         raise KeyboardInterrupt

@@ -59,7 +59,8 @@ def test_counts_are_embeddings_and_components_multiply(simulate):
     result = simulate(
         """%init: 1 A(x[1]), A(x[1]) %init: 1 A(x[1] y[2]), A(x[2] y[3]), A(x[3] y[1]) %init: 1 A(x[1] y[1])
         %obs: dimer |A(x[1]), A(x[1])| %obs: chain |A(x[1]), A(y[1])| %obs: loop |A(x[1] y[1])|
-        %obs: typed |A(x[y.A])| %obs: pairs |A(), A()| %obs: infinite 1 / w %obs: undefined w / w %obs: power a ^ loop ^ a""",
+        %obs: typed |A(x[y.A])| %obs: pairs |A(), A()|
+        %obs: infinite 1 / w %obs: undefined w / w %obs: power a ^ loop ^ a""",
         1,
     )
     np.testing.assert_array_equal(result.values[0, -1, 4:], [2, 3, 1, 4, 36, math.inf, math.nan, 6])

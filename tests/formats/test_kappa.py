@@ -82,6 +82,7 @@ def test_statements_come_in_any_order_and_on_any_line():
         ("A(x[y.B]) -> A(x[y.B]) @ k", "A(x[y.B]) @ k"),
         ("A(c{>=1}) -> A(c{+= -1}) @ k", "A(c{>=1 / -=1}) @ k"),
         ("A(c{=v}) -> A() @ v", "A(c{=v}) @ v"),
+        ("A(c{=v}) @ |v| * |t|", "A(c{=v}) @ v * |t|"),
         ("A() -> A(c{+=2}) @ k", "A(c{+=2}) @ k"),
         ("A() | 2 t -> A() | (k / 2) t @ k", "A() | (-2) t, (k / 2) t @ k"),
         ("-> | 1 t @ k", "| 1 t @ k"),
