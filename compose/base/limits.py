@@ -1,6 +1,6 @@
 """Sizes past which input is refused. docs/limits.md explains each."""
 
-FILE_BYTES = 20_000_000
+FILE_BYTES = 10_000_000
 NESTING = 100
 ASSEMBLY_DEPTH = 30
 ASSEMBLY_MODULES = 20_000

@@ -87,7 +87,7 @@ def _deletes_tested_counter(rule: Rule) -> bool:
 
 
 def _can_name_a_site_of_each_agent(rule: Rule, signature: Signature) -> bool:
-    named = {use.agent for use in (*rule.reads, *rule.steps)}
+    named = {read.agent for read in rule.reads} | {step.agent for step in rule.steps}
     bare = [agent for position, agent in enumerate(rule.left) if not agent.sites and position not in named]
     bare += [rule.right[position] for position in rule.span.created if not rule.right[position].sites]
     return bool(rule.left or rule.right) and all(blank_site(agent.type, signature) for agent in bare)

@@ -15,6 +15,7 @@ from compose.formats.interpreter import Interpreter
 from compose.notation.lexer import Source
 
 _MARK = re.compile(r"\s*//\s*(?:(exec|end\s+exec|end\s+iterate)\s*|(iterate)\s+(for\s.*\sin\b.*))$")
+_OPENING = re.compile(r"^[ \t]*+//[ \t]*+(exec[ \t]*$|iterate[ \t]+for[ \t].*[ \t]in\b)", re.MULTILINE)
 _EFFECT = r"\$(?:ADD|DEL|APPLY|UPDATE|STOP|SNAPSHOT|PRINTF?|PLOTENTRY|TRACK|DIN|SPECIES_OF|FLUX)\b(?!\$)"
 _HOLE = re.compile(r"\$(?P<code>[^$;\n]+)\$")
 _PIECE = re.compile(rf"{_EFFECT}|{_HOLE.pattern}|(?P<quoted>'[^'\n]*'|\"[^\"\n]*\")|//.*|/\*")
@@ -42,9 +43,14 @@ def expand(sources: Sequence[Source], settings: Mapping[str, Any]) -> tuple[list
 
 
 def _is_template(text: str) -> bool:
-    if re.search(r"^[^\S\n]*+//[^\S\n]*+(exec[ \t]*$|iterate[ \t]+for[ \t].*[ \t]in\b)", text, re.MULTILINE):
+    if _OPENING.search(_plain_spaces(text)):
         return True
     return "$" in text and any(piece["code"] for piece in _Scanner().pieces(text))
+
+
+def _plain_spaces(code: str) -> str:
+    """Text copied from a paper or a web page often has no-break spaces, which Python refuses."""
+    return code.replace("\N{NO-BREAK SPACE}", " ")
 
 
 class _Scanner:
@@ -73,7 +79,7 @@ class _Scanner:
 def _blocks(source: Source) -> list[_Block]:
     stack = [_Block("file", "", Place(source.name), [])]
     for number, line in enumerate(source.text.split("\n"), 1):
-        mark = _MARK.match(line)
+        mark = _MARK.match(_plain_spaces(line))
         kind = " ".join((mark[1] or mark[2]).split()) if mark else "text"
         place = Place(source.name, number, len(line) - len(line.lstrip()) + 1, line)
         if kind.startswith("end"):
@@ -105,7 +111,7 @@ class _Expansion:
     def _lines(self, blocks: list[_Block]) -> Iterator[tuple[str, Place]]:
         for block in blocks:
             if block.kind == "exec":
-                code = textwrap.dedent("\n".join(line.code for line in block.body))
+                code = textwrap.dedent(_plain_spaces("\n".join(line.code for line in block.body)))
                 self.interpreter.execute(code, [line.place for line in block.body] or [block.place])
             elif block.kind == "iterate":
                 for _ in self.interpreter.iterate(block.code, block.place):
@@ -118,7 +124,9 @@ class _Expansion:
         self._spend(len(line.code) + 1, line.place)
         parts, offset = [], 0
         for hole in self.scanner.holes(line.code):
-            value = self.interpreter.text(hole["code"], attrs.evolve(line.place, column=hole.start() + 1))
+            value = self.interpreter.text(
+                _plain_spaces(hole["code"]), attrs.evolve(line.place, column=hole.start() + 1)
+            )
             self._spend(len(value), line.place)
             parts += [line.code[offset : hole.start()], value]
             offset = hole.end()

@@ -19,12 +19,12 @@ _TOKEN = re.compile(
     rf"""(?:\s+|//[^\n]*)*+
     (?: (?P<name>{NAME_PATTERN})
       | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
-      | \[[ \t]*(?P<primitive>{NAME_PATTERN}|[?:])[ \t]*\]
+      | \[[^\S\n]*(?P<primitive>{NAME_PATTERN}|[?:])[^\S\n]*\]
       | (?P<comment>/\*)
-      | (?P<continuation>\\)(?=[ \t]*(?://[^\n]*)?(?:\n|\Z))
+      | (?P<continuation>\\)(?=[^\S\n]*(?://[^\n]*)?(?:\n|\Z))
       | (?P<mark><->|->|<-|<>|&&|\|\||[-+*/^<>=(){{}}\[\]|.,:;@\#_\\])
       | '(?P<label>[^'\n]+)' | "(?P<string>[^"\n]*)"
-      | (?P<directive>%{NAME_PATTERN}[ \t]*:) | (?P<effect>\${NAME_PATTERN})
+      | (?P<directive>%{NAME_PATTERN}[^\S\n]*:) | (?P<effect>\${NAME_PATTERN})
       | (?P<end>\Z) | (?P<stray>.) )""",
     re.VERBOSE,
 )

@@ -48,6 +48,11 @@ def test_only_holes_are_filled(line, result):
     assert "\n".join(expanded(line, n=2)) == result
 
 
+def test_no_break_spaces_are_spaces():
+    text = "// exec\n  n = 1\n// end exec\n// iterate for i in [1, 2]:\n$i + n$\n// end iterate"
+    assert expanded(text.replace(" ", "\N{NO-BREAK SPACE}")) == ["2", "3"]
+
+
 def test_dollars_in_the_labels_and_comments_of_plain_kappa_are_text():
     assert "$1 or $2" in compose.parse("%var: '$1 or $2' 1 // $x$\n/* /* */ $y$ */").variables
 
