@@ -8,24 +8,44 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from compose.analysis.ensemble import Simulator, prepare, run
+    from compose.analysis.equations import equations
+    from compose.analysis.export import export
+    from compose.analysis.fitting.fit import fit
+    from compose.analysis.fitting.result import Fit
+    from compose.analysis.influence import contact_map, influence_map
+    from compose.analysis.reproduction import r0, solve_r0
     from compose.analysis.result import Result
+    from compose.analysis.sweeps import sweep
     from compose.base.errors import ComposeError, Declined, ModelWarning
+    from compose.draw.diagrams import diagram
     from compose.engines.protocol import Engine, Trace
     from compose.formats.building import module
+    from compose.formats.calibration import apply_calibration
     from compose.formats.loading import load, parse
     from compose.notation.reading import pattern, rule
+    from compose.systems.comparison import compare
     from compose.systems.gluing import glue
     from compose.systems.model import Model
     from compose.systems.operators import identity, swap
 
 _HOMES = {
     "analysis.ensemble": ("Simulator", "prepare", "run"),
+    "analysis.equations": ("equations",),
+    "analysis.export": ("export",),
+    "analysis.fitting.fit": ("fit",),
+    "analysis.fitting.result": ("Fit",),
+    "analysis.influence": ("contact_map", "influence_map"),
+    "analysis.reproduction": ("r0", "solve_r0"),
     "analysis.result": ("Result",),
+    "analysis.sweeps": ("sweep",),
     "base.errors": ("ComposeError", "Declined", "ModelWarning"),
+    "draw.diagrams": ("diagram",),
     "engines.protocol": ("Engine", "Trace"),
     "formats.building": ("module",),
+    "formats.calibration": ("apply_calibration",),
     "formats.loading": ("load", "parse"),
     "notation.reading": ("pattern", "rule"),
+    "systems.comparison": ("compare",),
     "systems.gluing": ("glue",),
     "systems.model": ("Model",),
     "systems.operators": ("identity", "swap"),
@@ -35,21 +55,33 @@ __all__ = [
     "ComposeError",
     "Declined",
     "Engine",
+    "Fit",
     "Model",
     "ModelWarning",
     "Result",
     "Simulator",
     "Trace",
+    "apply_calibration",
+    "compare",
+    "contact_map",
+    "diagram",
+    "equations",
+    "export",
+    "fit",
     "glue",
     "identity",
+    "influence_map",
     "load",
     "module",
     "parse",
     "pattern",
     "prepare",
+    "r0",
     "rule",
     "run",
+    "solve_r0",
     "swap",
+    "sweep",
 ]
 
 

@@ -1,0 +1,1 @@
+"""Exact, network-free simulation of individual agents."""

@@ -1,0 +1,101 @@
+"""Carry out a rule's changes on the agents in `image`."""
+
+from __future__ import annotations
+
+from compose.engines.graph.complexes import close_complex, join, open_complex, separate
+from compose.engines.graph.machine import ACTION, BIND, COMPLEX, CREATE, CUT, DEAD, DELETE, MARK, SET, STEP, GraphState
+from compose.engines.graph.pools import discover, forget, key_of, note_change
+from compose.engines.kernel.jit import inlined, kernel
+from compose.engines.kernel.machine import OVERSTEP
+
+
+@kernel
+def apply(s: GraphState, channel: int) -> int:
+    """An action is its kind, the position of an agent, a field (or a type to create), and what the kind needs."""
+    for action in range(s.actions_start[channel], s.actions_start[channel + 1]):
+        at = action * ACTION
+        kind, agent, offset, value = s.actions[at], s.image[s.actions[at + 1]], s.actions[at + 2], s.actions[at + 3]
+        if kind == SET:
+            _set(s, agent, offset, value)
+        elif kind == BIND:
+            _bind(s, agent, offset, value, s.image[s.actions[at + 4]], s.actions[at + 5], s.actions[at + 6])
+        elif kind == CUT:
+            _cut(s, agent, offset)
+        elif kind == STEP:
+            if s.cell[agent + offset] + value > s.actions[at + 4]:
+                s.culprit_step = s.actions[at + 5]
+                return OVERSTEP
+            _set(s, agent, offset, s.cell[agent + offset] + value)
+        elif kind == CREATE:
+            s.image[s.actions[at + 1]] = _create(s, offset)
+        elif kind == DELETE:
+            _delete(s, agent)
+        else:
+            s.cell[agent + offset] = value
+    discover(s)
+    return s.fault
+
+
+@inlined
+def _set(s: GraphState, agent: int, offset: int, value: int) -> None:
+    forget(s, agent, offset)
+    s.cell[agent + offset] = value
+    note_change(s, agent, offset)
+
+
+@inlined
+def _bind(s: GraphState, one: int, offset: int, code: int, other: int, other_offset: int, other_code: int) -> None:
+    _set(s, one, offset, 0)
+    _set(s, other, other_offset, 0)
+    if s.tracks_complexes:
+        join(s, one, other)
+    s.cell[one + offset], s.cell[one + offset + 1] = code, other
+    s.cell[other + other_offset], s.cell[other + other_offset + 1] = other_code, one
+
+
+@kernel
+def _cut(s: GraphState, agent: int, offset: int) -> None:
+    if s.cell[agent + offset]:
+        partner, partner_offset = s.cell[agent + offset + 1], s.partner_offset[key_of(s, agent, offset)]
+        forget(s, partner, partner_offset)
+        _set(s, agent, offset, 0)
+        s.cell[partner + partner_offset] = 0
+        note_change(s, partner, partner_offset)
+        if s.tracks_complexes:
+            separate(s, agent, partner)
+
+
+@kernel
+def _create(s: GraphState, kind: int) -> int:
+    """Dead records of each type are chained through their complex's cell, and are in no pool."""
+    agent = s.first_free[kind]
+    if agent >= 0:
+        s.first_free[kind] = s.cell[agent + COMPLEX]
+    else:
+        agent = s.cell_end
+        s.cell_end += s.type_size[kind]
+        for offset in range(s.type_size[kind]):
+            s.cell[agent + offset] = -1
+    s.cell[agent], s.cell[agent + MARK] = s.type_tag[kind], 0
+    for at in range(s.type_fields_start[kind], s.type_fields_start[kind + 1]):
+        s.cell[agent + s.type_fields[at]] = 0
+        note_change(s, agent, s.type_fields[at])
+    note_change(s, agent, 0)
+    s.cell[agent + COMPLEX] = open_complex(s, agent, 1) if s.tracks_complexes else 0
+    s.room[kind] -= 1
+    s.full |= s.room[kind] < s.most_created[kind]
+    return agent
+
+
+@kernel
+def _delete(s: GraphState, agent: int) -> None:
+    kind = s.type_of_tag[s.cell[agent]]
+    for at in range(s.type_links_start[kind], s.type_links_start[kind + 1]):
+        _cut(s, agent, s.type_links[at])
+    for at in range(s.type_fields_start[kind], s.type_fields_start[kind + 1]):
+        forget(s, agent, s.type_fields[at])
+    forget(s, agent, 0)
+    if s.tracks_complexes:
+        close_complex(s, s.cell[agent + COMPLEX])
+    s.cell[agent], s.cell[agent + COMPLEX], s.first_free[kind] = DEAD, s.first_free[kind], agent
+    s.room[kind] += 1

@@ -1,0 +1,180 @@
+"""Connected components, kept up to date at a cost that follows the smaller of the parts that join or separate."""
+
+from __future__ import annotations
+
+from compose.engines.graph.machine import COMPLEX, MARK, GraphState
+from compose.engines.kernel.activity import touch
+from compose.engines.kernel.block import Ints
+from compose.engines.kernel.jit import inlined, kernel
+from compose.engines.kernel.randomness import below
+from compose.engines.kernel.trees import set_weight
+
+_MET = -1
+
+
+@kernel
+def open_complex(s: GraphState, member: int, size: int) -> int:
+    """Free numbers are chained through `complex_member`."""
+    number = s.free_complex
+    if number >= 0:
+        s.free_complex = s.complex_member[number]
+    else:
+        number = s.complex_end
+        s.complex_end += 1
+    s.complex_member[number], s.complex_size[number] = member, size
+    return number
+
+
+@inlined
+def close_complex(s: GraphState, number: int) -> None:
+    s.complex_member[number], s.free_complex = s.free_complex, number
+
+
+@kernel
+def adjust_tally(s: GraphState, number: int, tally: int, by: int) -> None:
+    row = number * s.tallies
+    s.tally[row + tally] += by
+    for at in range(s.tally_pairs_start[tally], s.tally_pairs_start[tally + 1]):
+        tree, pairs = s.tally_pairs[2 * at], float(s.tally[row + tally]) * s.tally[row + s.tally_pairs[2 * at + 1]]
+        if pairs != s.leaf[s.leaf_start[tree] + number]:
+            set_weight(s, tree, number, pairs)
+            touch(s, s.tree_total[tree])
+
+
+@inlined
+def _visit(s: GraphState, agent: int, queue: Ints, length: int, mark: int) -> int:
+    """Queue the agent's unmarked partners, and return the new length; `_MET` at a partner with another mark."""
+    kind = s.type_of_tag[s.cell[agent]]
+    for at in range(s.type_links_start[kind], s.type_links_start[kind + 1]):
+        if s.cell[agent + s.type_links[at]]:
+            partner = s.cell[agent + s.type_links[at] + 1]
+            if not s.cell[partner + MARK]:
+                s.cell[partner + MARK], queue[length] = mark, partner
+                length += 1
+            elif s.cell[partner + MARK] != mark:
+                return _MET - length
+    return length
+
+
+@inlined
+def _unmark(s: GraphState, queue: Ints, length: int) -> None:
+    for index in range(length):
+        s.cell[queue[index] + MARK] = 0
+
+
+@kernel
+def _collect(s: GraphState, start: int) -> int:
+    """Put the complex of `start` in `queue`, and return its size."""
+    s.queue[0], s.cell[start + MARK] = start, 1
+    visited, length = 0, 1
+    while visited < length:
+        length = _visit(s, s.queue[visited], s.queue, length, 1)
+        visited += 1
+    _unmark(s, s.queue, length)
+    return length
+
+
+@kernel
+def _move(s: GraphState, queue: Ints, length: int, old: int, new: int) -> None:
+    """Move these agents from one complex to another, with their share of the tallies."""
+    kinds = 0
+    for index in range(length):
+        agent = queue[index]
+        s.cell[agent + COMPLEX] = new
+        kind = s.type_of_tag[s.cell[agent]]
+        for at in range(s.type_tallies_start[kind], s.type_tallies_start[kind + 1]):
+            tally, member = s.type_tallies[2 * at], s.cell[agent + s.type_tallies[2 * at + 1]] >= 0
+            s.moved[s.tallies + kinds] = tally
+            kinds += member & (s.moved[tally] == 0)
+            s.moved[tally] += member
+    for index in range(kinds):
+        tally = s.moved[s.tallies + index]
+        adjust_tally(s, old, tally, -s.moved[tally])
+        adjust_tally(s, new, tally, s.moved[tally])
+        s.moved[tally] = 0
+
+
+@kernel
+def join(s: GraphState, one: int, other: int) -> None:
+    """Call this before the bond is made."""
+    if s.complex_size[s.cell[one + COMPLEX]] > s.complex_size[s.cell[other + COMPLEX]]:
+        one, other = other, one
+    smaller, larger = s.cell[one + COMPLEX], s.cell[other + COMPLEX]
+    if smaller != larger:
+        _move(s, s.queue, _collect(s, one), smaller, larger)
+        s.complex_size[larger] += s.complex_size[smaller]
+        close_complex(s, smaller)
+
+
+@kernel
+def separate(s: GraphState, one: int, other: int) -> None:
+    """After a bond has gone, search from both ends in turn, until the searches meet or one runs out."""
+    if one == other:
+        return
+    ours, theirs, mark = s.queue, s.other_queue, 1
+    ours[0], theirs[0], s.cell[one + MARK], s.cell[other + MARK] = one, other, 1, 2
+    visited, length, their_visited, their_length = 0, 1, 0, 1
+    while True:
+        length = _visit(s, ours[visited], ours, length, mark)
+        visited += 1
+        if length < 0 or visited == length:
+            break
+        ours, theirs, mark = theirs, ours, 3 - mark
+        visited, length, their_visited, their_length = their_visited, their_length, visited, length
+    _unmark(s, ours, length if length > 0 else _MET - length)
+    _unmark(s, theirs, their_length)
+    if length > 0:
+        old = s.cell[one + COMPLEX]
+        s.complex_size[old] -= length
+        s.complex_member[old] = theirs[0]
+        _move(s, ours, length, old, open_complex(s, ours[0], length))
+
+
+@kernel
+def nth_in_complex(s: GraphState, number: int, pool: int, index: int) -> int:
+    tag = s.cell[s.members[s.pool_start[pool]]]
+    for at in range(_collect(s, s.complex_member[number])):
+        agent = s.queue[at]
+        if s.cell[agent] == tag and s.cell[agent + s.pool_slot[pool]] >= 0:
+            if index == 0:
+                return agent
+            index -= 1
+    return -1
+
+
+@kernel
+def draw_in_complex(s: GraphState, number: int, pool: int) -> int:
+    """In a giant complex, it is quicker to draw from the whole pool until the complex is hit."""
+    count = s.tally[number * s.tallies + s.pool_tally[pool]]
+    if count * float(s.complex_size[number]) <= s.pool_size[pool]:
+        return nth_in_complex(s, number, pool, below(s, count))
+    while True:
+        agent = s.members[s.pool_start[pool] + below(s, s.pool_size[pool])]
+        if s.cell[agent + COMPLEX] == number:
+            return agent
+
+
+@kernel
+def _mark_side(s: GraphState, side: int, queue: Ints, mark: int) -> int:
+    queue[0], length = s.image[s.side_root[side]], 1
+    for at in range(s.follows_start[side], s.follows_start[side + 1]):
+        queue[length] = s.image[s.follows[3 * at]]
+        length += 1
+    for index in range(length):
+        s.cell[queue[index] + MARK] = mark
+    return length
+
+
+@kernel
+def within(s: GraphState, first_side: int, horizon: float) -> bool:
+    """Whether a path of at most `horizon` bonds joins the images of this side and the next."""
+    length, targets = _mark_side(s, first_side, s.queue, 1), _mark_side(s, first_side + 1, s.other_queue, 2)
+    visited, ring_end, distance = 0, length, 1
+    while 0 <= visited < length and distance <= horizon:
+        length = _visit(s, s.queue[visited], s.queue, length, 1)
+        visited += 1
+        if visited == ring_end:
+            ring_end, distance = length, distance + 1
+    _unmark(s, s.queue, length if length > 0 else _MET - length)
+    _unmark(s, s.other_queue, targets)
+    return length < 0

@@ -1,0 +1,81 @@
+"""Compile the span of a rule to actions on records: what L has beyond K goes, and then what R has beyond K comes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from compose.engines.graph.machine import ACTION, BIND, CREATE, CUT, DELETE, FILL, SET, STEP
+from compose.engines.graph.records import Records
+from compose.graphs.sitegraph import FREE, Bond, BoundTo
+from compose.rules.rewriting import cut_sites, held_sites
+from compose.rules.rule import Rule
+from compose.rules.span import Span
+
+Action = tuple[int, ...]
+
+
+def actions(records: Records, rule: Rule) -> list[Action]:
+    """Agents go by their positions in L, and new ones after those. Creation comes first, to reuse no dying record."""
+    span = rule.span
+    position = {after: before for before, after in span.kept.items()}
+    position |= {after: len(span.left) + index for index, after in enumerate(span.created)}
+    found = [
+        *_creations(records, span, position),
+        *_cuts(records, span),
+        *((DELETE, deleted) for deleted in span.deleted),
+        *_bonds(records, span, position),
+        *(
+            (SET, i, *records.value_test(span.left[i].type, s._replace(counter=None))[:2])
+            for i, s in span.written("state")
+        ),
+        *_steps(records, rule),
+    ]
+    return [action + (0,) * (ACTION - len(action)) for action in found]
+
+
+def _creations(records: Records, span: Span, position: dict[int, int]) -> Iterator[Action]:
+    for new in span.created:
+        agent = span.right[new]
+        yield CREATE, position[new], records.types[agent.type]
+        for site in agent.sites:
+            if site.name in records.values[agent.type] and (test := records.value_test(agent.type, site))[1]:
+                yield FILL, position[new], *test[:2]
+
+
+def _cuts(records: Records, span: Span) -> Iterator[Action]:
+    done = set()
+    for before, site in span.written("link"):
+        agent = span.left[before]
+        old = agent.site(site.name).link
+        if old is not FREE and old not in done and site.name in records.links[agent.type]:
+            done.add(Bond(before, site.name))
+            yield CUT, before, records.links[agent.type][site.name]
+
+
+def _bonds(records: Records, span: Span, position: dict[int, int]) -> Iterator[Action]:
+    def end(own: Bond, other: Bond) -> tuple[int, int, int]:
+        offset = records.links[span.right[own.agent].type][own.site]
+        return position[own.agent], offset, records.bond_code(span.right, own.agent, own.site, other)
+
+    written = [(span.kept[before], site) for before, site in span.written("link")]
+    for after, site in (*written, *((new, site) for new in span.created for site in span.right[new].sites)):
+        if isinstance(site.link, Bond) and (own := Bond(after, site.name)) < site.link:
+            yield BIND, *end(own, site.link), *end(site.link, own)
+
+
+def _steps(records: Records, rule: Rule) -> Iterator[Action]:
+    for index, (before, site, delta) in enumerate(rule.steps):
+        agent = rule.left[before].type
+        yield STEP, before, records.values[agent][site], delta, records.span(agent, site), index
+
+
+def holds(records: Records, span: Span) -> list[tuple[int, int, int, int]]:
+    """The ways in which a bond that the rule keeps by a wildcard could be one that it cuts."""
+    found = []
+    for held in held_sites(span):
+        end = BoundTo(span.left[held.agent].type, held.site)
+        for cut in cut_sites(span):
+            partner = BoundTo(span.left[cut.agent].type, cut.site)
+            if partner in records.partners.get(end, ()) and span.left[cut.agent].site(cut.site).link is not FREE:
+                found.append((held.agent, records.links[end.type][end.site], records.code(end, partner), cut.agent))
+    return found

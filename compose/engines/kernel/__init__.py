@@ -1,0 +1,1 @@
+"""The table-driven simulation loop that the `species` and `graph` engines share."""

@@ -1,0 +1,146 @@
+"""The state that kernels work on.
+
+Numba passes an array as seven words and counts references to it, which would cost more than the small functions that
+kernels are made of. So all state lives in one `Block`, which a kernel receives as a single pointer, and whose arrays it
+sees as bare pointers. Kernels therefore check no bounds and allocate nothing.
+"""
+
+from __future__ import annotations
+
+import functools
+import typing
+from collections.abc import Callable
+from typing import Annotated, Any, TypeVar
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    infer_getattr,
+    intrinsic,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+)
+
+B = TypeVar("B", bound="Block")
+
+Ints = Annotated[np.ndarray, np.int32]
+Longs = Annotated[np.ndarray, np.int64]
+Reals = Annotated[np.ndarray, np.float64]
+
+
+@functools.cache
+def _fields(block: type) -> dict[str, tuple[int, Any]]:
+    """Each field's slot, and `int`, `float` or the dtype of its elements."""
+    hints = typing.get_type_hints(block, include_extras=True)
+    kinds = {name: hint if hint in (int, float) else typing.get_args(hint)[1] for name, hint in hints.items()}
+    return {name: (slot, kind) for slot, (name, kind) in enumerate(kinds.items())}
+
+
+class Block:
+    """A record of numbers and arrays, declared by annotations. Kernels that are static methods serve as hooks."""
+
+    def __init__(self, **values: Any) -> None:
+        slots = np.zeros(len(_fields(type(self))), np.int64)
+        vars(self).update(_slots=slots, _reals=slots.view(np.float64))
+        self.update(**values)
+
+    def update(self, **values: Any) -> None:
+        for name, value in values.items():
+            setattr(self, name, value)
+
+    @property
+    def address(self) -> int:
+        if unset := [
+            n for n, (_, kind) in _fields(type(self)).items() if kind not in (int, float) and n not in vars(self)
+        ]:
+            raise RuntimeError(f"arrays not set: {unset}")
+        return vars(self)["_slots"].ctypes.data
+
+    if not typing.TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name not in _fields(type(self)):
+                raise AttributeError(name)
+            slot, kind = _fields(type(self))[name]
+            return (self._reals if kind is float else self._slots)[slot].item()
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            slot, kind = _fields(type(self))[name]
+            if kind not in (int, float):
+                vars(self)[name] = np.ascontiguousarray(value, kind).reshape(-1)
+                value = vars(self)[name].ctypes.data
+            (self._reals if kind is float else self._slots)[slot] = value
+
+
+class _BlockType(types.Type):
+    def __init__(self, block: type) -> None:
+        self.block = block
+        super().__init__(block.__name__)
+
+    def field_type(self, name: str) -> Any:
+        kind = _fields(self.block)[name][1]
+        return {int: types.int64, float: types.float64}.get(kind) or types.CPointer(numba.from_dtype(np.dtype(kind)))
+
+
+@register_model(_BlockType)
+class _BlockModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, block_type: _BlockType) -> None:
+        super().__init__(manager, block_type, ir.IntType(64).as_pointer())
+
+
+@infer_getattr
+class _BlockAttributes(AttributeTemplate):
+    key = _BlockType
+
+    def generic_resolve(self, block_type: _BlockType, name: str) -> Any:
+        if name in _fields(block_type.block):
+            return block_type.field_type(name)
+        return self.context.resolve_value_type(getattr(block_type.block, name))
+
+
+def _slot_pointer(context: Any, builder: Any, block_type: _BlockType, block: Any, name: str) -> Any:
+    slot = builder.gep(block, [ir.IntType(64)(_fields(block_type.block)[name][0])])
+    return builder.bitcast(slot, context.get_value_type(block_type.field_type(name)).as_pointer())
+
+
+@lower_getattr_generic(_BlockType)
+def _load_field(context: Any, builder: Any, block_type: _BlockType, block: Any, name: str) -> Any:
+    if name not in _fields(block_type.block):
+        return context.get_dummy_value()
+    value = builder.load(_slot_pointer(context, builder, block_type, block, name))
+    if isinstance(block_type.field_type(name), types.CPointer):
+        # Only Python replaces arrays, between calls.
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
+@lower_setattr_generic(_BlockType)
+def _store_field(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    block_type, given = signature.args
+    value = context.cast(builder, arguments[1], given, block_type.field_type(name))
+    builder.store(value, _slot_pointer(context, builder, block_type, arguments[0], name))
+
+
+def attacher(block: type[B]) -> Callable[[int], B]:
+    """For use in an `entry`: turns a block's `address` into the block."""
+
+    def attach(_: Any, address: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.inttoptr(arguments[0], ir.IntType(64).as_pointer())
+
+        return _BlockType(block)(types.int64), generate
+
+    return intrinsic(attach)
+
+
+def packed(block: type[Block], values: dict[str, Any]) -> dict[str, Any]:
+    """The values as a block stores them, so that many blocks can share them without copies."""
+    kinds = {name: _fields(block)[name][1] for name in values}
+    return {
+        n: v if kinds[n] in (int, float) else np.ascontiguousarray(v, kinds[n]).reshape(-1) for n, v in values.items()
+    }

@@ -1,0 +1,102 @@
+"""Let time pass, up to the next event, alarm or sample."""
+
+from __future__ import annotations
+
+import math
+
+from compose.engines.kernel.activity import candidates_of, touch
+from compose.engines.kernel.bytecode import run_slice
+from compose.engines.kernel.events import refresh_all
+from compose.engines.kernel.intervals import bound_rates
+from compose.engines.kernel.interventions import begin_round
+from compose.engines.kernel.jit import inlined, kernel
+from compose.engines.kernel.machine import ACTIVITY, TIME, UNDRAWN, Machine
+from compose.engines.kernel.randomness import exponential, uniform
+
+_SAMPLE_COST = 20
+
+
+@inlined
+def wait(s: Machine) -> bool:
+    """Take one step towards the next event, and say whether it is now due."""
+    moment, sample = s.moment, s.times[s.sampled]
+    if moment == UNDRAWN:
+        moment = _thin(s) if s.varying_count else s.values[TIME] + exponential(s) / s.values[ACTIVITY]
+    if moment > sample or moment >= s.next_alarm:
+        _stop_on_the_way(s, moment)
+        return False
+    s.moment = UNDRAWN
+    if moment == UNDRAWN:
+        return False
+    _set_time(s, moment)
+    return True
+
+
+@inlined
+def _set_time(s: Machine, time: float) -> None:
+    s.values[TIME] = time
+    if time - s.instant_since > s.tick:
+        s.instant_since, s.instant_events = time, 0
+    if s.watched[TIME]:
+        touch(s, TIME)
+        refresh_all(s)
+
+
+@kernel
+def _stop_on_the_way(s: Machine, moment: float) -> None:
+    """An alarm comes before the sample of the same instant. Sampling leaves the event that is pending as it is."""
+    s.moment = UNDRAWN if s.varying_count else moment
+    if s.next_alarm <= s.times[s.sampled]:
+        _set_time(s, s.next_alarm)
+        begin_round(s, False, True)
+    else:
+        _set_time(s, s.times[s.sampled])
+        record(s)
+
+
+@kernel
+def record(s: Machine) -> None:
+    s.observe(s)
+    run_slice(s, s.column_slice)
+    for column in range(s.columns):
+        s.rows[s.sampled * s.columns + column] = s.values[s.column_registers[column]]
+    s.sampled += 1
+    s.budget -= _SAMPLE_COST
+
+
+@kernel
+def _thin(s: Machine) -> float:
+    """One step of Lewis and Shedler's thinning, which is exact for any bound on the activity.
+
+    Returns the time of an event, infinity on reaching the next alarm or sample, and otherwise `UNDRAWN`.
+    """
+    now, limit = s.values[TIME], s.next_alarm if s.next_alarm < s.times[s.sampled] else s.times[s.sampled]
+    if now >= limit:
+        return math.inf
+    until = now + s.window if now + s.window < limit else limit
+    ceiling, slack = _bound_activity(s, until)
+    if not slack * (until - now) <= 1:
+        if until - now > 2 * s.tick:
+            s.window = (until - now) / 2
+            return UNDRAWN
+        ceiling = s.values[ACTIVITY]
+        s.instant_events += 1
+    elif slack * s.window < 0.25:
+        s.window = 2 * s.window if s.window < limit - now else s.window
+    candidate = now + exponential(s) / ceiling
+    _set_time(s, candidate if candidate < until else until)
+    return candidate if candidate < until and uniform(s) * ceiling < s.values[ACTIVITY] else UNDRAWN
+
+
+@kernel
+def _bound_activity(s: Machine, until: float) -> tuple[float, float]:
+    """The most that the total activity can be before `until`, and by how much it can vary."""
+    bound_rates(s, until)
+    ceiling, slack = s.values[ACTIVITY], 0.0
+    for at in range(s.varying_count):
+        channel = s.varying[at]
+        rate, candidates = s.channel_registers[3 * channel], candidates_of(s, channel)
+        if candidates > 0 and s.urgent_position[channel] < 0:
+            ceiling += (s.high[rate] - s.values[rate]) * candidates if s.high[rate] > s.values[rate] else 0.0
+            slack += (s.high[rate] - s.low[rate]) * candidates
+    return ceiling, slack

@@ -1,0 +1,110 @@
+"""Events that are not drawn by activity, those of infinite rates and of interventions; and what all events share."""
+
+from __future__ import annotations
+
+from compose.engines.kernel.activity import candidates_of, rate_of, refresh, swap_urgent, touch
+from compose.engines.kernel.jit import inlined, kernel
+from compose.engines.kernel.machine import BAD_RATE, RUNNING, STANDSTILL, Machine
+from compose.engines.kernel.randomness import below, uniform
+
+_LUCKY_DRAWS = 2
+
+
+@kernel
+def _draw(s: Machine, channel: int) -> bool:
+    """The engine's draw, without a copy of it at each use."""
+    return s.draw(s, channel)
+
+
+@kernel
+def refresh_all(s: Machine) -> None:
+    refresh(s)
+
+
+@kernel
+def _has_event(s: Machine, channel: int) -> bool:
+    """Whether any candidate of the channel is more than a clash."""
+    for _ in range(_LUCKY_DRAWS):
+        if _draw(s, channel):
+            return True
+    side, s.chosen[0] = 0, -1
+    while side >= 0:
+        if side == s.channel_sides[channel]:
+            if s.admits(s, channel):
+                return True
+            side -= 1
+        elif s.next_choice(s, channel, side):
+            side += 1
+            s.chosen[side] = -1
+        else:
+            side -= 1
+    return False
+
+
+@kernel
+def draw_embedding(s: Machine, rule: int, urgent_only: bool) -> int:
+    """Draw uniformly among the embeddings of one rule, and return the channel; -1 if it has none."""
+    first, last, total = s.rule_start[rule], s.rule_start[rule + 1], 0.0
+    for channel in range(first, last):
+        candidates = candidates_of(s, channel)
+        if candidates > 0 and (s.urgent_position[channel] >= 0 or not urgent_only) and _has_event(s, channel):
+            total += candidates
+        s.share[channel] = total
+    while total > 0:
+        target, channel = uniform(s) * total, first
+        while channel < last and s.share[channel] <= target:
+            channel += 1
+        if channel < last and _draw(s, channel):
+            return channel
+    return -1
+
+
+@kernel
+def draw_urgent(s: Machine) -> int:
+    """Draw uniformly among the rules that have an urgent event, and then among their embeddings; -1 if none has."""
+    untried = s.urgent_count
+    while untried:
+        position = below(s, untried)
+        rule, first = s.channel_rule[s.urgent[position]], s.rule_start[s.channel_rule[s.urgent[position]]]
+        while s.urgent_position[first] < 0:
+            first += 1
+        channel = draw_embedding(s, rule, True) if first == s.urgent[position] else -1
+        if channel >= 0:
+            return channel
+        untried -= 1
+        swap_urgent(s, position, untried)
+    return -1
+
+
+@kernel
+def find_bad_rate(s: Machine) -> int:
+    for position in range(s.urgent_count):
+        channel = s.urgent[position]
+        if not rate_of(s, channel) > 0 and _has_event(s, channel):
+            s.culprit, s.culprit_rate = channel, rate_of(s, channel)
+            return BAD_RATE
+    return RUNNING
+
+
+@inlined
+def carry_out(s: Machine, channel: int) -> int:
+    """Apply the event that was drawn, with its tokens. The caller refreshes."""
+    s.culprit = channel
+    if s.token_changes_start[channel] < s.token_changes_start[channel + 1]:
+        _change_tokens(s, channel)
+    return s.apply(s, channel)
+
+
+@inlined
+def standstill(s: Machine) -> int:
+    return STANDSTILL if s.instant_events > s.instant_limit else RUNNING
+
+
+@kernel
+def _change_tokens(s: Machine, channel: int) -> None:
+    first, last = s.token_changes_start[channel], s.token_changes_start[channel + 1]
+    for at in range(first, last):
+        s.token_amounts[at] = s.values[s.token_changes[2 * at + 1]]
+    for at in range(first, last):
+        s.values[s.token_changes[2 * at]] += s.token_amounts[at]
+        touch(s, s.token_changes[2 * at])

@@ -1,0 +1,154 @@
+"""The Python side of a compiled run: start a machine, and serve it whenever it stops."""
+
+from __future__ import annotations
+
+import abc
+import math
+import time
+from collections import Counter
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from compose.base import limits
+from compose.base.errors import ModelError
+from compose.engines import schedule
+from compose.engines.kernel import machine as codes
+from compose.engines.kernel.loop import GO_ON, HOLD_STATE, RESUM, START
+from compose.engines.kernel.machine import Machine
+from compose.engines.kernel.tables import Layout, Tables
+from compose.engines.protocol import Trace
+from compose.engines.recording import Recorder
+from compose.graphs.sitegraph import SiteGraph
+from compose.rules.completion import overstep
+from compose.rules.rule import Rule
+from compose.systems.closed import ClosedModel, bad_rate
+
+M = TypeVar("M", bound=Machine)
+
+_SECONDS_BETWEEN_POLLS = 0.1
+_FIRST_BUDGET = 2_000
+_TICKS_IN_A_RUN = 1e14
+
+
+class Run(abc.ABC, Generic[M]):
+    """One run of a compiled engine. `values` are the registers at the start."""
+
+    def __init__(self, model: ClosedModel, layout: Layout, machine: M, values: np.ndarray) -> None:
+        self.model, self.layout, self.machine = model, layout, machine
+        self.recorder = Recorder()
+        machine.update(**_scratch(model, layout), values=values.copy())
+
+    @abc.abstractmethod
+    def call(self, task: int) -> int:
+        """Enter the kernel."""
+
+    @abc.abstractmethod
+    def census(self) -> Counter[SiteGraph]: ...
+
+    @abc.abstractmethod
+    def agents(self) -> float: ...
+
+    def make_room(self) -> None:
+        raise NotImplementedError
+
+    def trace(self, times: np.ndarray, seed: int, poll: Callable[[], None]) -> Trace:
+        s, task, budget, began = self.machine, START, _FIRST_BUDGET, time.thread_time()
+        self._set_clock(times, seed)
+        while True:
+            s.budget, s.values[codes.CPU_TIME], called = budget, time.thread_time() - began, time.perf_counter()
+            if (status := self.call(task)) == codes.FINISHED:
+                return self.recorder.trace(times, s.rows.reshape(len(times), s.columns), int(s.values[codes.EVENTS]))
+            if status == codes.PAUSED:
+                speed_up = _SECONDS_BETWEEN_POLLS / max(time.perf_counter() - called, 1e-6)
+                budget = int(budget * min(speed_up, 20)) + 1
+                self._check_alarms()
+            poll()
+            task = self.serve(status)
+
+    def _set_clock(self, times: np.ndarray, seed: int) -> None:
+        s, start, end = self.machine, float(times[0]), float(times[-1])
+        s.values[[codes.TIME, codes.END_TIME]] = start, end
+        self._first_rings = [schedule.first_ring(step.period or 1.0, start) for step in self.model.interventions]
+        s.update(
+            random_state=np.uint64(seed).astype(np.int64),
+            times=times,
+            samples=len(times),
+            rows=np.zeros(len(times) * s.columns),
+            ring=self._first_rings,
+            tick=max(abs(start), abs(end), end - start) / _TICKS_IN_A_RUN,
+            instant_since=start,
+            window=end - start,
+        )
+
+    def _check_alarms(self) -> None:
+        for index in np.flatnonzero(self.machine.ring - self._first_rings > limits.ALARMS):
+            raise schedule.too_many_alarms(self.model, index)
+
+    def serve(self, status: int) -> int:
+        s = self.machine
+        if status == codes.NEEDS_ROOM:
+            self.make_room()
+            return RESUM
+        if status == codes.OUTPUT:
+            self._output()
+        elif status == codes.STANDSTILL:
+            self._allow_more_instant_events()
+        elif status == codes.BAD_RATE:
+            raise bad_rate(self.culprit(), s.culprit_rate, self.model, s.values[codes.TIME])
+        elif status == codes.OVERSTEP:
+            agent, site, _ = self.culprit().steps[s.culprit_step]
+            raise overstep(self.culprit(), agent, site, self.model.signature)
+        return GO_ON if self.recorder.stopped is None else HOLD_STATE
+
+    def culprit(self) -> Rule:
+        variant = self.layout.channels[self.machine.culprit].variant
+        return variant.rule if variant else self.model.rules[0]
+
+    def _output(self) -> None:
+        s, program = self.machine, self.layout.program
+        effect, now = self.layout.effects[s.effect], float(s.values[codes.TIME])
+        if effect.kind == "plot":
+            self.recorder.plot(effect, now, s.sampled, s.values[s.column_registers])
+        else:
+            tokens = {token: float(s.values[register]) for token, register in program.tokens.items()}
+            self.recorder.output(
+                effect, now, lambda formula: float(s.values[program.register(formula)]), lambda: (self.census(), tokens)
+            )
+        s.effect += 1
+
+    def _allow_more_instant_events(self) -> None:
+        """The allowance grows with the population, but not with what these very events have created."""
+        s = self.machine
+        created = max((len(c.variant.rule.span.created) for c in self.layout.channels if c.variant), default=0)
+        agents = min(max(self.model.initial_agents, self.agents() - created * s.instant_events), limits.GRAPH_AGENTS)
+        allowed = int(limits.INSTANT_EVENTS + limits.INSTANT_EVENTS_PER_AGENT * agents)
+        if s.instant_events > allowed:
+            rule = self.culprit()
+            culprit = f"rule '{rule.label}'" if self.layout.channels[s.culprit].variant else "a rule with a huge rate"
+            raise ModelError(schedule.endless_instant(s.values[codes.TIME], allowed, culprit), rule.place)
+        s.instant_limit = allowed
+
+
+def _scratch(model: ClosedModel, layout: Layout) -> Tables:
+    registers, channels, steps = layout.program.size, len(layout.channels), len(model.interventions)
+    zeros = {
+        **dict.fromkeys(("group_pending", "touched", "low", "high"), registers),
+        **dict.fromkeys(("share", "urgent"), channels),
+        **dict.fromkeys(("due", "done"), steps),
+        **dict.fromkeys(("times", "rows", "ring"), 0),
+        "token_amounts": len(layout.tables["token_changes"]),
+        "chosen": max((channel.sides for channel in layout.channels), default=0) + 1,
+    }
+    return {
+        **{name: np.zeros(size) for name, size in zeros.items()},
+        "watched": np.array(layout.tables["watched"]),
+        "cumulative": np.full(channels + 1, math.inf),
+        "urgent_position": np.full(channels, -1),
+        "alive": np.ones(steps),
+        "moment": codes.UNDRAWN,
+        "current": -1,
+        "remaining": -1.0,
+        "instant_limit": limits.INSTANT_EVENTS,
+    }

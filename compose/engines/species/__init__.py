@@ -1,0 +1,1 @@
+"""Exact simulation on counts of connected components."""

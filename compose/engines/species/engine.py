@@ -1,0 +1,70 @@
+"""The `species` engine."""
+
+from __future__ import annotations
+
+import copy
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+
+from compose.base import limits
+from compose.base.errors import Declined
+from compose.engines.kernel.block import packed
+from compose.engines.kernel.running import Run
+from compose.engines.kernel.tables import forest
+from compose.engines.protocol import Engine, Trace
+from compose.engines.species.catalogue import Allowance
+from compose.engines.species.kernel import SpeciesMachine, advance_species
+from compose.engines.species.network import THOROUGH, Network
+from compose.engines.species.tables import SpeciesTables, is_steady
+from compose.graphs.canonical import canonical
+from compose.graphs.sitegraph import SiteGraph
+from compose.systems.closed import ClosedModel
+
+
+class SpeciesEngine(Engine):
+    name = "species"
+    releases_gil = True
+
+    def __init__(self, model: ClosedModel, allowance: Allowance = THOROUGH) -> None:
+        self.tables = SpeciesTables(model, Network(model, allowance))
+        self.fixed = packed(SpeciesMachine, self.tables.layout.tables | self.tables.fixed)
+        self._bind(model)
+
+    def _bind(self, model: ClosedModel) -> None:
+        if model.initial_agents > limits.SPECIES_AGENTS:
+            raise Declined(f"it starts with more than the limit of {limits.SPECIES_AGENTS:.0e} agents")
+        self.model = model
+        self.values = self.tables.layout.program.initial_values(model)
+        leaf_start = forest(self.fixed["channels"], self.tables.trees)["leaf_start"]
+        self.bound = packed(SpeciesMachine, self.tables.for_values(model, leaf_start))
+
+    def with_parameters(self, model: ClosedModel) -> Engine:
+        network = self.tables.network
+        if not network.serves(model) or [is_steady(r, model) for r in network.reactions] != self.tables.steady:
+            return SpeciesEngine(model)
+        rebound = copy.copy(self)
+        rebound._bind(model)
+        return rebound
+
+    def run(self, times: np.ndarray, seed: int, poll: Callable[[], None]) -> Trace:
+        return SpeciesRun(self).trace(times, seed, poll)
+
+
+class SpeciesRun(Run[SpeciesMachine]):
+    def __init__(self, engine: SpeciesEngine) -> None:
+        machine = SpeciesMachine(**engine.fixed | forest(engine.fixed["channels"], engine.tables.trees) | engine.bound)
+        super().__init__(engine.model, engine.tables.layout, machine, engine.values)
+        machine.update(count=machine.count.copy(), leaf=machine.leaf.copy(), reactant=np.zeros(len(machine.chosen)))
+        self.catalogue = engine.tables.network.catalogue
+
+    def call(self, task: int) -> int:
+        return advance_species(self.machine.address, task)
+
+    def census(self) -> Counter[SiteGraph]:
+        counts = self.machine.count
+        return Counter({canonical(self.catalogue.graph(number)): int(counts[number]) for number in counts.nonzero()[0]})
+
+    def agents(self) -> float:
+        return float(self.machine.count @ np.array([len(shape.graph) for shape, _ in self.catalogue.species], float))
