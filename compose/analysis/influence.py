@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -18,12 +18,24 @@ from compose.rules.interaction import FIELDS, Encounter, changed_fields, gains, 
 from compose.rules.refinement import admissible_cases, cut_ends, within_bounds
 from compose.rules.rewriting import rewrite
 from compose.rules.rule import Rule
-from compose.systems.gluing import distinct
 from compose.systems.model import Model
 from compose.systems.outline import Outline, outline
 
 Topic = tuple[str, ...]
 """Something that a rule may change: (agent,) for its number, or (agent, site, field)."""
+
+
+def rule_labels(model: Model) -> list[str]:
+    """A different name for each rule: its label, and then "label (2)" and so on for any that share it."""
+    labels: dict[str, None] = {}
+    repeats = Counter[str]()
+    for rule in model.rules:
+        label = own = rule.label
+        while label in labels:
+            repeats[own] += 1
+            label = f"{own} ({repeats[own] + 1})"
+        labels[label] = None
+    return list(labels)
 
 
 def contact_map(model: Model) -> nx.MultiGraph:
@@ -46,7 +58,7 @@ def influence_map(model: Model) -> nx.MultiDiGraph:
     influence is left out, but the mixture that shows one may be out of reach of the initial state.
     """
     known = outline(model)
-    labels = distinct(rule.label for rule in model.rules)
+    labels = rule_labels(model)
     graph = nx.MultiDiGraph(name=model.name)
     for label, rule in zip(labels, model.rules, strict=True):
         graph.add_node(label, module=rule.module, rule=rule)

@@ -15,7 +15,6 @@ from typing import Any
 import attrs
 import sympy
 
-from compose.base import limits
 from compose.base.errors import ModelError
 from compose.graphs.canonical import canonical
 from compose.graphs.embeddings import Embedding
@@ -35,6 +34,7 @@ from compose.systems.naming import resolve
 from compose.systems.outline import Outline, outline
 
 TIME_SYMBOL = sympy.Symbol("t", real=True)
+_MOST_TERMS = 5_000
 
 
 class TooManyTerms(ModelError):
@@ -163,8 +163,14 @@ class _Algebra:
 
     def drift(self, rule: Rule, pattern: SiteGraph) -> Any:
         """How fast the rule changes the number of embeddings of the pattern."""
-        signed = [(1, found.match) for found in gains(rule, pattern, self.signature)]
-        signed += [(-1, found.match) for found in losses(rule, pattern, self.signature)]
+        ways = (
+            (sign, way.match) for sign, of in ((1, gains), (-1, losses)) for way in of(rule, pattern, self.signature)
+        )
+        if len(signed := list(itertools.islice(ways, _MOST_TERMS + 1))) > _MOST_TERMS:
+            raise TooManyTerms(
+                f"rule '{rule.label}' changes {Count(pattern)} in more ways than the limit of {_MOST_TERMS:,}",
+                rule.place,
+            )
         if fault := signed and obstacle(rule, self.known):
             if sympy.expand(sympy.Add(*(sign * self.embeddings(match.target) for sign, match in signed))) == 0:
                 return sympy.S.Zero
@@ -178,10 +184,10 @@ class _Algebra:
         used = rule.formula.locals()
         counters = {name: (match(agent), site) for name, agent, site in rule.reads if name in used}
         ranges = [self._values(rule, match.target, *counter) for counter in counters.values()]
-        if math.prod(map(len, ranges)) > limits.RULE_VARIANTS:
+        if math.prod(map(len, ranges)) > _MOST_TERMS:
             raise TooManyTerms(
                 f"the equation would have a term for each value of the counters that rule '{rule.label}' reads, "
-                f"which is more than the limit of {limits.RULE_VARIANTS:,}",
+                f"which is more than the limit of {_MOST_TERMS:,}",
                 rule.place,
             )
         for values in itertools.product(*ranges):

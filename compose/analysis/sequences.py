@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from compose.analysis.influence import rule_labels
 from compose.base.errors import ModelError, suggestion
 from compose.rules.composition import sequential_composites
 from compose.rules.rule import Rule
-from compose.systems.gluing import distinct
 from compose.systems.model import Model
 from compose.systems.outline import outline
 
@@ -25,7 +25,7 @@ def composites(model: Model, first: str, second: str) -> list[Rule]:
 
 
 def _position(model: Model, name: str) -> int:
-    labels = distinct(rule.label for rule in model.rules)
+    labels = rule_labels(model)
     found = [labels.index(name)] if name in labels else [i for i, rule in enumerate(model.rules) if rule.name == name]
     if len(found) > 1:
         raise ModelError(f"'{name}' is ambiguous: write {' or '.join(labels[position] for position in found[:8])}")

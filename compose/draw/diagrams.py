@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from matplotlib.figure import Figure
 
+from compose.analysis.influence import rule_labels
 from compose.base.errors import UsageError, suggestion
 from compose.base.files import PathLike
 from compose.draw.contacts import contact_scene
@@ -17,7 +18,6 @@ from compose.draw.wiring import wiring_scene
 from compose.graphs.sitegraph import SiteGraph
 from compose.notation import reading
 from compose.rules.rule import Rule
-from compose.systems.gluing import distinct
 from compose.systems.model import Model
 
 _KINDS = {"wiring": wiring_scene, "contact": contact_scene, "influence": influence_scene}
@@ -67,7 +67,7 @@ def _model_scene(model: Model, kind: str | None, rule: str | None, pattern: str 
 
 def _rule_named(model: Model, name: str) -> Rule:
     """By its name in the influence map or, where that is unambiguous, by the name that it has in its module."""
-    rules = dict(zip(distinct(rule.label for rule in model.rules), model.rules, strict=True))
+    rules = dict(zip(rule_labels(model), model.rules, strict=True))
     bare = {label: label.removeprefix(f"{rule.module}.") for label, rule in rules.items()}
     found = [name] if name in rules else [label for label in rules if bare[label] == name]
     if len(found) > 1:

@@ -108,7 +108,7 @@ def _own_features(module: Model) -> Iterator[str]:
             "counter": rule.steps or rule.reads or any(site.counter for _, site in sites),
             "deletion": rule.span.deleted,
             "creation": rule.span.created,
-            "side effect": refinements(rule, module.signature) != [rule],
+            "side effect": next(refinements(rule, module.signature), None) != rule,
             "shared site": any(("site", agent, site.name) not in private for agent, site in sites),
             "private site of a shared agent": any(
                 ("site", agent, site.name) in private and ("agent", agent) not in private for agent, site in sites

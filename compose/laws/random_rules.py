@@ -83,9 +83,9 @@ def _edited(
     for position in range(len(left)):
         for site in left[position].sites if position not in kept else ():
             _free(draft, Bond(position, site.name))
-    for position, site, delta in steps:
-        if interval := left[position].site(site).counter:
-            draft.set(position, site, counter=(interval[0] + delta, interval[1] + delta))
+    for position, name, delta in steps:
+        if interval := left[position].site(name).counter:
+            draft.set(position, name, counter=(interval[0] + delta, interval[1] + delta))
     present = list(kept)
     if signature.agents and (not left or one_in(pick, 4)):
         present.append(draft.add(pick(list(signature.agents))))

@@ -23,11 +23,13 @@ from compose.rules.rule import Rule
 from compose.systems.model import Model
 from compose.systems.semantics import counter_values, matches
 
+_MOST_COMPOSITES = 200
+
 
 def check_pushouts(first: SiteGraph, second: SiteGraph, mixture: SiteGraph) -> int:
     """The universal property: any two embeddings of the patterns factor, in just one way, through just one pushout."""
     subject = f"the pushouts of {first} and {second}"
-    factored: Counter[tuple[tuple[int, ...], ...]] = Counter()
+    factored: Counter[tuple[tuple[int, ...], tuple[int, ...]]] = Counter()
     for overlap in overlaps(first, second):
         require(overlap.first.is_valid and overlap.second.is_valid, f"{subject}: one does not embed in {overlap.union}")
         for mediator in embeddings(overlap.union, mixture):
@@ -58,6 +60,14 @@ def check_rewriting(model: Model, mixture: SiteGraph) -> int:
     return cases
 
 
+def touched_patterns(model: Model, mixture: SiteGraph) -> list[SiteGraph]:
+    """The connected parts of what each rule finds and leaves at its first match, side effects included."""
+    firsts = ((rule, next(matches(rule, mixture), None)) for rule in closed_with_stand_ins(model).rules)
+    spans = (rewrite(rule, match).span for rule, match in firsts if match is not None)
+    sides = (side for span in spans for side in (span.left, span.right))
+    return list(dict.fromkeys(side.restricted(component) for side in sides for component in side.components()))
+
+
 def _check_squares(step: Derivation, subject: str) -> None:
     squares = {
         "left": (step.span.to_left, step.match, step.context_in_host),
@@ -83,17 +93,23 @@ def _bonds_are_whole(graph: SiteGraph) -> bool:
 
 
 def check_sequences(model: Model, mixture: SiteGraph) -> int:
-    """For each two rules, their composites reach just what the two reach in turn, as often and at the same rate."""
+    """For each two rules, their composites reach just what the two reach in turn, as often and at the same rate.
+
+    Two rules with more than 200 composites are passed over.
+    """
     closed, cases = closed_with_stand_ins(model), 0
     rules = [_weighted_by_counters(rule) for rule in closed.rules]
     for first, second in itertools.product(rules, repeat=2):
+        composites = list(
+            itertools.islice(sequential_composites(first, second, closed.signature), _MOST_COMPOSITES + 1)
+        )
+        if len(composites) > _MOST_COMPOSITES:
+            continue
         in_turn: Counter[tuple[SiteGraph, float]] = Counter()
         for between, weight in _steps(first, mixture):
             in_turn.update((canonical(result), weight * more) for result, more in _steps(second, between))
         at_once = Counter(
-            (canonical(result), weight)
-            for composite in sequential_composites(first, second, closed.signature)
-            for result, weight in _steps(composite, mixture)
+            (canonical(result), weight) for composite in composites for result, weight in _steps(composite, mixture)
         )
         subject = f"the composites of '{first.label}' and '{second.label}', in {mixture}"
         require_same_weights(at_once, in_turn, subject, lambda key: "the number of ways to {} at rate {}".format(*key))

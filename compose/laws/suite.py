@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import random
 from collections.abc import Callable, Iterator
 
@@ -106,15 +107,15 @@ class _Sampler:
                 return few, mixture
         return few, SiteGraph()
 
-    def _pattern(self, few: Model) -> SiteGraph:
-        """Mostly one that the rules themselves mention."""
-        sides = [side for rule in few.rules for side in (rule.left, rule.right)]
-        parts = [side.restricted(component) for side in sides for component in side.components()]
-        return self.random.choice([*parts, random_pattern(self.random.choice, self.closed.signature)])
+    def _patterns(self, few: Model, mixture: SiteGraph) -> list[SiteGraph]:
+        """Some that the rules affect in this mixture, and one at random."""
+        touched = some(self.random.choice, rewriting.touched_patterns(few, mixture), 3, 3)
+        return [*touched, random_pattern(self.random.choice, self.closed.signature)]
 
     def pushouts(self) -> int:
         few, mixture = self._sample()
-        return rewriting.check_pushouts(few.rules[0].left, self._pattern(few), mixture) if few.rules else 0
+        pairs = itertools.product((rule.left for rule in few.rules), self._patterns(few, mixture))
+        return sum(rewriting.check_pushouts(*pair, mixture) for pair in pairs)
 
     def rewriting(self) -> int:
         return rewriting.check_rewriting(*self._sample())
@@ -125,7 +126,7 @@ class _Sampler:
     def moments(self) -> int:
         few, mixture = self._sample()
         try:
-            return dynamics.check_moments(few, self._pattern(few), mixture)
+            return sum(dynamics.check_moments(few, pattern, mixture) for pattern in self._patterns(few, mixture))
         except TooManyTerms:
             return 0
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
 from collections.abc import Collection, Iterator, Mapping
 
@@ -29,7 +31,7 @@ def cut_ends(rule: Rule, signature: Signature) -> list[Bond]:
     return relinked + [Bond(i, site) for i in rule.span.deleted for site in signature.agents[rule.left[i].type]]
 
 
-def refinements(rule: Rule, signature: Signature, watched: Collection[BoundTo] | None = None) -> list[Rule]:
+def refinements(rule: Rule, signature: Signature, watched: Collection[BoundTo] | None = None) -> Iterator[Rule]:
     """Rules that free no `watched` site (by default, no site) without naming it.
 
     Each admissible match of `rule` extends to exactly one match of one of them, which has the same result. The
@@ -39,22 +41,23 @@ def refinements(rule: Rule, signature: Signature, watched: Collection[BoundTo] |
     return _refined_at(cut_ends(rule, signature), rule, signature, sensitive)
 
 
-def admissible_cases(rule: Rule, signature: Signature) -> list[Rule]:
+def admissible_cases(rule: Rule, signature: Signature) -> Iterator[Rule]:
     """Refinements whose every match is admissible. For nearly every rule, that is the rule itself."""
     return _refined_at(cut_sites(rule.span), rule, signature, held_links(rule))
 
 
-def _refined_at(ends: list[Bond], rule: Rule, signature: Signature, sensitive: Collection[BoundTo]) -> list[Rule]:
-    family, cut = [rule], cut_ends(rule, signature)
+def _refined_at(ends: list[Bond], rule: Rule, signature: Signature, sensitive: Collection[BoundTo]) -> Iterator[Rule]:
+    """Lazily, since a family grows exponentially with the number of ends."""
+    family, cut = iter([rule]), cut_ends(rule, signature)
     partners = signature.partners() if ends and sensitive else {}
     for end in ends:
         options = partners.get(BoundTo(rule.left[end.agent].type, end.site), [])
         if any(option in sensitive for option in options):
-            family = [case for member in family for case in _cases(member, end, options, cut)]
+            family = itertools.chain.from_iterable(map(functools.partial(_cases, end, options, cut), family))
     return family
 
 
-def _cases(rule: Rule, end: Bond, options: list[BoundTo], cut: list[Bond]) -> Iterator[Rule]:
+def _cases(end: Bond, options: list[BoundTo], cut: list[Bond], rule: Rule) -> Iterator[Rule]:
     link = rule.left[end.agent].site(end.site).link
     if link is FREE or isinstance(link, Bond):
         yield rule

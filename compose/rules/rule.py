@@ -131,6 +131,10 @@ class Rule:
 
         return display_bundle(self)
 
+    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
+        """How IPython shows a rule inside a list."""
+        printer.text(str(self))
+
     def edit_text(self) -> str:
         """The pattern and its changes, in Kappa's edit notation."""
         return ", ".join(_EditWriter(self).agents())

@@ -1,0 +1,117 @@
+"""Each law fails when the operation that it describes is broken on purpose."""
+
+import attrs
+import pytest
+
+import compose.laws.rewriting
+from compose import glue, laws, parse
+from compose.analysis import moments
+from compose.laws.suite import laws_for
+from compose.rules import composition, interaction, rewriting
+from compose.systems import filling, gluing, operators, stratification
+
+ONE = parse(
+    """%port: host A(x c), k
+    %agent: A(x c{=0 / += 3} s{u p}) %agent: B(y) %var: k 2 %var: r 5
+    'bind' A(x[./1]), B(y[./1]) @ k   'die' B()- @ r   'count' A(x[.] c{<=2 / +=1} s{u/p}) @ r""",
+    "one",
+)
+TWO = parse(
+    """%port: host A(x c), k
+    %agent: A(x c{=0 / += 3}) %agent: B(z) %var: k 3 %var: r 7
+    'grow' A(c{=n}), B()+ @ k * (1 + n)   'free' A(x[_/.]) @ r""",
+    "two",
+)
+
+
+def fails(law):
+    with pytest.raises(laws.LawViolation):
+        laws_for(glue([ONE, TWO], expose="host"), samples=10, seed=0)[law]()
+    return True
+
+
+def after(monkeypatch, module, name, change):
+    """Pass what a function returns through `change`."""
+    sound = getattr(module, name)
+    monkeypatch.setattr(module, name, lambda *arguments, **more: change(sound(*arguments, **more)))
+
+
+def break_gluing(monkeypatch, change):
+    for module in (gluing, operators):
+        after(monkeypatch, module, "colimit", lambda glued: attrs.evolve(glued, model=change(glued.model)))
+
+
+def test_every_law_holds_and_has_cases_while_nothing_is_broken():
+    assert all(laws.check(glue([ONE, TWO], expose="host")).values())
+
+
+@pytest.mark.parametrize("law", ["colimit", "additivity"])
+def test_first_wins_merging(monkeypatch, law):
+    def first_wins(model):
+        variables = {name: attrs.evolve(v, definitions=v.definitions[:1]) for name, v in model.variables.items()}
+        return attrs.evolve(model, variables=variables)
+
+    break_gluing(monkeypatch, first_wins)
+    assert fails(law)
+
+
+@pytest.mark.parametrize(
+    "law", ["colimit", "additivity", "associativity", "identity", "symmetry", "interchange", "flattening"]
+)
+def test_a_dropped_rule(monkeypatch, law):
+    break_gluing(monkeypatch, lambda model: attrs.evolve(model, rules=model.rules[:-1]))
+    assert fails(law)
+
+
+def test_an_unqualified_private_name(monkeypatch):
+    monkeypatch.setattr(gluing, "_names", lambda origins: [origin.name for origin in origins])
+    assert fails("colimit")
+
+
+def test_a_filling_that_keeps_the_old_value_of_a_composite(monkeypatch):
+    sound = filling.fill
+    monkeypatch.setattr(filling, "fill", lambda model, values: model if model.wiring else sound(model, values))
+    assert fails("filling")
+
+
+@pytest.mark.parametrize("change", [lambda rules: rules[1:], lambda rules: rules + rules], ids=["dropped", "doubled"])
+def test_a_stratification_that_drops_or_doubles_rules(monkeypatch, change):
+    def changed(result):
+        return attrs.evolve(result, model=attrs.evolve(result.model, rules=change(result.model.rules)))
+
+    after(monkeypatch, stratification, "stratified", changed)
+    assert fails("lumping")
+
+
+def test_a_pushout_that_forgets_one_side(monkeypatch):
+    monkeypatch.setattr("compose.graphs.colimits._join", lambda one, other, graph: one)
+    assert fails("pushouts")
+
+
+def test_a_step_that_leaves_half_a_bond(monkeypatch):
+    monkeypatch.setattr(rewriting._Refinement, "_free", lambda self, end: None)
+    assert fails("rewriting")
+
+
+def test_a_missing_composite(monkeypatch):
+    after(monkeypatch, compose.laws.rewriting, "sequential_composites", lambda rules: list(rules)[:-1])
+    assert fails("sequences")
+
+
+@pytest.mark.parametrize(("module", "law"), [(composition, "sequences"), (interaction, "moments")])
+def test_ignored_side_effects(monkeypatch, module, law):
+    monkeypatch.setattr(module, "refinements", lambda rule, *_: [rule])
+    assert fails(law)
+
+
+def test_a_moment_equation_without_its_losses(monkeypatch):
+    monkeypatch.setattr(moments, "losses", lambda *_: ())
+    assert fails("moments")
+
+
+def test_the_command_reports_a_broken_law(monkeypatch, cli):
+    break_gluing(monkeypatch, lambda model: attrs.evolve(model, rules=model.rules[:-1]))
+    done = cli("check", "transmission", "--samples", 1)
+    assert done.status == 1
+    assert "colimit       FAILS: the composite has 1 rules, but its modules have 2" in done.out
+    assert "laws failed on 'transmission'" in done.err

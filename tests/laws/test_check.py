@@ -1,0 +1,108 @@
+"""`kappa-compose check`, and the laws on a user's own modules."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+from compose import glue, laws, load, parse, pattern
+from compose.base.errors import UsageError
+
+HOST = "%port: host A(x), k\n%agent: A(x)\n"
+ASSEMBLY = '[modules]\none = "one.ka"\ntwo = "two.ka"\n[wires]\nhost = ["one.host", "two.host"]\n'
+
+
+def assembly(one, two):
+    for name, text in {"one.ka": HOST + one, "two.ka": HOST + two, "both.toml": ASSEMBLY}.items():
+        Path(name).write_text(text)
+    return "both.toml"
+
+
+def test_the_epidemic_keeps_every_law(cli):
+    done = cli("check", "epidemic")
+    assert (done.status, done.err) == (0, "")
+    assert "  host: Person(virus), Virus(person count{=0 / += res + headroom}), N\nopen: none\n" in done.out
+    assert done.out.count("holds in") == 13
+
+
+def test_an_open_module_is_checked_without_hypothesis():
+    program = "import sys; sys.modules['hypothesis'] = None; from compose.cli.main import main; sys.exit(main())"
+    arguments = [sys.executable, "-c", program, "check", "transmission", "--samples", "3"]
+    done = subprocess.run(arguments, capture_output=True, text=True, check=True)
+    assert "open: infectivity(load)\n" in done.stdout
+    assert "additivity    holds in" in done.stdout
+
+
+def test_a_strategy_without_hypothesis_says_how_to_get_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "hypothesis.strategies", None)
+    with pytest.raises(UsageError, match=r'pip install "\.\[laws\]"'):
+        laws.signatures()
+
+
+def test_a_dispute_is_an_error_until_it_is_settled(cli):
+    path = assembly("%var: k 1\nA()+ @ k", "%var: k 2\nA(x[.])- @ k")
+    done = cli("check", path)
+    assert done.status == 1
+    assert "give the shared parameter k different values" in done.err
+    assert cli("check", path, "--set", "k=3", "--samples", 2).status == 0
+
+
+def test_a_hazard_is_a_warning_and_strictly_an_error(cli):
+    path = assembly("A()- @ k", "")
+    Path("two.ka").write_text("%port: host A(x), k\n%agent: A(x own)\nA(own[./1]), A(own[./1]) @ k")
+    done = cli("check", path, "--samples", 2)
+    assert (done.status, "warnings:\n  one.ka:3:1: rule" in done.out) == (0, True)
+    assert cli("check", path, "--strict").status == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("%var: beta 1\nA()- @ betta", "m.ka:2:8: variable 'betta' is not declared; did you mean 'beta'?"),
+        ("%open: k\n%agent: A(c{=0 / += 2})\n%init: 1 A(c{=5})\nA()- @ k", "m.ka:3:1: counter c of A cannot start"),
+    ],
+)
+def test_a_fault_is_found_even_in_an_open_module(cli, text, message):
+    Path("m.ka").write_text(text)
+    done = cli("check", "m.ka")
+    assert done.status == 1
+    assert message in done.err
+
+
+def test_a_law_that_no_stand_in_suits_is_said_to_be_untested(cli):
+    Path("m.ka").write_text("%open: k\nA()- @ k - 5000")
+    done = cli("check", "m.ka")
+    assert done.status == 0
+    assert "additivity    not tested: no stand-in values suit" in done.out
+
+
+@pytest.mark.parametrize("text", ["", "%token: t | 1 t @ 2", "%open: top %agent: A(c{=0 / += top}) A(c{=20})+ @ 1"])
+def test_odd_models_keep_the_laws(text):
+    assert laws.check(parse(text), samples=2)["associativity"] == 2
+
+
+def test_a_composite_that_was_stratified_after_gluing_keeps_the_laws():
+    assert all(laws.check(load("screening"), samples=2).values())
+    with pytest.raises(UsageError, match="stratified after gluing"):
+        laws.check_additivity(load("screening"), pattern("Person()"))
+
+
+def test_partial_ports_can_be_nested():
+    ports = {"whole": "A(x y)", "left": "A(x)", "right": "A(y)"}
+    modules = {name: parse(f"%port: p {port} %agent: A(x y) A(x[_/.]) @ 1") for name, port in ports.items()}
+    model = glue(modules, expose="p", partial=["left.p", "right.p"])
+    assert laws.check_flattening(model, ["left", "right"]) + laws.check_flattening(model, ["whole", "left"]) == 2
+
+
+def test_a_law_about_composites_refuses_a_lone_module():
+    with pytest.raises(UsageError, match="is one module"):
+        laws.check_colimit(load("immune"))
+
+
+def test_the_example_checks_a_module_of_its_own(tmp_path):
+    script = ROOT / "examples" / "own_module.py"
+    done = subprocess.run([sys.executable, script, tmp_path], capture_output=True, text=True, check=True)
+    assert "additivity" in done.stdout
+    assert (tmp_path / "own_module.txt").read_text() == done.stdout
