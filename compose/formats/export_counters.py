@@ -40,13 +40,31 @@ def with_counters_as_states(model: ClosedModel) -> ClosedModel:
 
 
 def with_simple_counter_tests(model: ClosedModel) -> ClosedModel:
-    """The same Markov chain with only the tests that every KaSim reads: `=3`, `>=3` or `=x`, one to a counter."""
+    """The same Markov chain with only the tests that KaSim reads: `=3`, `>=3`, `<=3` or `=x`, one to a counter."""
 
     def is_compound(site: Site, is_read: bool) -> bool:
         low, high = site.counter or ANY_VALUE
-        return (is_read and site.counter is not None) or (low != high and high != math.inf)
+        return (is_read and site.counter is not None) or -math.inf < low != high < math.inf
 
-    return _Pinning(model, is_compound).model()
+    rules = tuple(_without_implied_tests(rule, model.signature) for rule in model.rules)
+    return _Pinning(attrs.evolve(model, rules=rules), is_compound).model()
+
+
+def _without_implied_tests(rule: Rule, signature: Signature) -> Rule:
+    """Closing adds to `c{=x / -= 1}` and `c{<=3 / -= 1}` a test of room to step down, which goes without saying."""
+    read = {(read.agent, read.site) for read in rule.reads}
+    for agent, site, delta in () if _has_counters_in_amounts(rule) else rule.steps:
+        least, _ = signature.agents[rule.left[agent].type][site].bounds
+        low, high = rule.left[agent].site(site).counter or ANY_VALUE
+        is_read = (agent, site) in read
+        if delta < 0 and low == least - delta < high and is_read == (high == math.inf):
+            rule = rule.narrowed(agent, site, (-math.inf, high))
+    return rule
+
+
+def _has_counters_in_amounts(rule: Rule) -> bool:
+    """KaSim reads a counter's name only in a rate."""
+    return any(amount.locals() for _, amount in rule.tokens)
 
 
 def variant_count(rule: Rule, signature: Signature) -> int:
@@ -141,7 +159,7 @@ class _Pinning:
 
     def _variants(self, rule: Rule) -> list[Rule]:
         read = {(read.agent, read.site) for read in rule.reads}
-        in_amounts = any(amount.locals() for _, amount in rule.tokens)
+        in_amounts = _has_counters_in_amounts(rule)
         slots = [
             slot
             for slot in _slots(rule)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 from compose.formats.export_counters import variant_count
 from compose.graphs.expressions import TIME, Expr, Name
 from compose.graphs.signature import Signature
+from compose.graphs.sitegraph import SiteGraph
 from compose.rules.rule import Rule
 from compose.systems.closed import ClosedModel
 from compose.systems.parts import Note
@@ -35,7 +37,7 @@ def instant_rules(model: ClosedModel) -> list[Rule]:
 
     def is_instant(rule: Rule) -> bool:
         parts = [part for rate in _rates(rule) for part in rate.walk()]
-        return any(model.value(part) == float("inf") for part in parts)
+        return any(model.value(part) == math.inf for part in parts)
 
     return [rule for rule in model.rules if is_instant(rule)]
 
@@ -64,6 +66,8 @@ def counter_faults(model: ClosedModel) -> Iterator[Note]:
             yield Note(
                 f"KaSim 4.1.2 copes only with counters from 0 to about {_LARGEST_COUNTER}, unlike {site} of {agent}"
             )
+    if any(_has_upper_test(graph) for graph in model.source.graphs()):
+        yield Note("KaSim 4.1.2 cannot test a counter with <=")
     applied = [effect.rule for step in model.interventions for effect in step.effects if effect.rule]
     for rule in (*model.rules, *applied):
         if _deletes_tested_counter(rule):
@@ -78,6 +82,11 @@ def counter_faults(model: ClosedModel) -> Iterator[Note]:
 
 def _rates(rule: Rule) -> list[Expr]:
     return [rate for rate in (rule.formula, rule.unary) if rate is not None]
+
+
+def _has_upper_test(graph: SiteGraph) -> bool:
+    tests = (site.counter for agent in graph for site in agent.sites if site.counter)
+    return any(low != high and high < math.inf for low, high in tests)
 
 
 def _deletes_tested_counter(rule: Rule) -> bool:

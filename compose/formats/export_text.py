@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import attrs
 
+from compose.base import limits
 from compose.formats.export_faults import blank_site, can_clash, instant_rules
 from compose.formats.export_names import label_text, with_plain_names
 from compose.graphs.expressions import (
@@ -45,7 +46,7 @@ def kappa_text(model: ClosedModel) -> str:
         writer.rules(),
         writer.inits(),
         writer.observables(),
-        map(writer.intervention, writer.model.interventions),
+        [writer.intervention(step) for step in writer.model.interventions if step.effects],
     ]
     return "\n\n".join(filter(None, map("\n".join, sections))) + "\n"
 
@@ -160,7 +161,7 @@ class _Writer:
 
     def intervention(self, step: Intervention) -> str:
         alarm = "" if step.period is None else f"alarm {step.period!r} "
-        effects = " ".join(f"{self._effect(effect)};" for effect in step.effects) or "$APPLY 0.0 .;"
+        effects = " ".join(f"{self._effect(effect)};" for effect in step.effects)
         return f"%mod: {alarm}{self.real(step.condition)} do {effects} repeat {self.real(step.repeat)}"
 
     def _effect(self, effect: Effect) -> str:
@@ -182,5 +183,7 @@ class _Writer:
 
 
 def _site_text(name: str, kind: SiteType, partners: list[BoundTo]) -> str:
+    if kind.is_counter and kind.bounds[1] == limits.COUNTER_MAGNITUDE:
+        return f"{name}{{={kind.bounds[0]}}}"
     links = " ".join(f"{other.site}.{other.type}" for other in partners)
     return kind.text(name) + (links and f"[{links}]")

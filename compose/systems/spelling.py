@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import attrs
+
 from compose.graphs.expressions import Name
+from compose.graphs.signature import Signature
 from compose.systems.closed import ClosedModel
 from compose.systems.gluing import distinct
 from compose.systems.model import Model
@@ -18,11 +21,20 @@ def spelt_out(closed: ClosedModel) -> Model:
         columns.append(Observable(seen.name, Name(name)))
     return Model(
         closed.source.name,
-        closed.signature,
+        _with_defaults(closed.signature),
         closed.rules,
         {name: Variable.of(formula) for name, formula in variables.items()},
         closed.inits,
         tuple(columns),
-        closed.interventions,
+        tuple(step for step in closed.interventions if step.effects),
         options=closed.source.options,
     )
+
+
+def _with_defaults(signature: Signature) -> Signature:
+    """An inferred signature declares no default state, but closing has chosen one."""
+    agents = {
+        agent: {site: attrs.evolve(kind, defaults=kind.defaults or kind.states[:1]) for site, kind in sites.items()}
+        for agent, sites in signature.agents.items()
+    }
+    return attrs.evolve(signature, agents=agents)

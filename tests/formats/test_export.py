@@ -26,6 +26,11 @@ A(x[_] s{#}), . -> A(x[.] s{p}), B() @ 1
 %init: 2.5 A(x[1]), B(y[1]) %init: 1 t %plot: 'k 1' + 1 %obs: a |A()|
 %mod: alarm 2 do $ADD 1 A(); $DEL inf B(); t <- n + 1; $UPDATE n n + 1; $PLOTENTRY;
 %mod: a > 9 do $PRINT "a " . a > "f"; $SNAPSHOT "s"; $STOP; repeat [true]"""
+TEXTS = {
+    "everything": EVERYTHING,
+    "inferred": "A(s{u/p}) @ 1 %init: 2 A() %obs: n |A(s{p})| %mod: do $TRACK 'n' [true];",
+    "counters": "%agent: C(c{=0 / += 5}) C(c{=v / -= 2}) @ v C(c{=0 / += 3}) @ 1 %init: 2 C() %obs: 'c{n}' |C(c{=n})|",
+}
 
 
 def quiet_export(model, **options):
@@ -59,11 +64,20 @@ def test_library_and_benchmark_models_read_back_isomorphic(source):
     assert isomorphism(model, compose.parse(quiet_export(model, counters="keep")), closed=True)
 
 
-@pytest.mark.parametrize("build", [lambda: compose.parse(EVERYTHING), private_twins], ids=["everything", "glued"])
-def test_every_construct_reads_back_isomorphic_and_loads_in_kasim(build):
-    text = export(build())
-    assert isomorphism(build(), compose.parse(text), closed=True)
+@pytest.mark.parametrize("name", [*TEXTS, "glued"])
+def test_every_construct_reads_back_isomorphic_and_loads_in_kasim(name):
+    model = private_twins() if name == "glued" else compose.parse(TEXTS[name])
+    text = quiet_export(model)
+    assert isomorphism(model, compose.parse(text), closed=True)
     assert in_kasim(text, 1)
+
+
+def test_kept_counters_read_back_isomorphic_with_tests_that_only_later_kasims_read():
+    model = compose.parse("%agent: C(c{=-3 / += 5}) C(c{<=2 / -= 2}) @ 1 C(c{=v})- @ v + 3 %obs: n |C(c{<=0})|")
+    with pytest.warns(ModelWarning, match="KaSim 4.1.2"):
+        text = export(model, counters="keep")
+    assert "c{<=2 / -=2}" in text
+    assert isomorphism(model, compose.parse(text), closed=True)
 
 
 def test_a_changed_rate_would_not_read_back_isomorphic():
@@ -107,6 +121,7 @@ C = "%agent: C(x c{=0 / += 5}) %agent: D(y) %init: 4 C(c{=1}) %init: 3 D()\n"
         (C + "C(c{=v / += 1}) @ 99 * (5 - v) %plot: |C(c{=5})|", [4]),
         (C + "C(c{=v >=1 / += 1}) @ v < 3 [?] 99 ^ v [:] 0 %plot: |C(c{=3})|", [4]),
         (C + "%token: t C(c{=v} x[./1]), D(y[1])+ | (v + 1) t @ 99 %plot: |t|", [8]),
+        (C + "C(c{=v / -= 2}) @ 99 %plot: |C(c{=1})|", [4]),
         (C + "C(c{>=1})- @ 99 %plot: |C()|", [0]),
         (C + "D()- @ 99 %plot: |D()|", [0]),
         (C + "%agent: E() %init: 2 E() E()- @ 99 %plot: |E()|", [0]),
