@@ -219,3 +219,9 @@ def test_wrong_arguments():
         compose.diagram(compose.pattern("A()"), kind="contact")
     with pytest.raises(ModelError, match="did you mean 'Person'"):
         compose.diagram(compose.load("epidemic"), pattern="Persen()")
+
+
+def test_unlabelled_rules_have_their_names_in_the_influence_map():
+    model = compose.parse("A(s{u}) <-> A(s{p}) @ 3, 4")
+    assert {"line 1", "line 1 (2)"} <= set(words(compose.diagram(model, kind="influence")))
+    assert "rate: 4" in words(compose.diagram(model, rule="line 1 (2)"))
