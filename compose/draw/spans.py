@@ -74,7 +74,7 @@ def _counters(rule: Rule) -> list[dict[tuple[int, str], tuple[str, str]]]:
         if stays:
             during[agent, site] = after[agent, site] = (words, INK)
     for (agent, site), delta in deltas.items():
-        sign, name = "-" if delta < 0 else "+", names.get((agent, site))
+        sign, name = "-" if delta < 0 else "+", names.get((agent, site), "")
         low, high = rule.left[agent].site(site).counter or ANY_VALUE
         words = f"={name} {sign} {abs(delta)}" if name else f"{sign}= {abs(delta)}"
         after[agent, site] = (counter_text((low + delta, high + delta)) if low == high else words, GAIN)
