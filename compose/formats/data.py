@@ -82,7 +82,7 @@ def _from_table(source: Any, wanted: Wanted) -> tuple[list[str], np.ndarray, lis
 
 
 def _key(name: str) -> str:
-    return " ".join(name.removeprefix("'").replace("_", " ").casefold().split())
+    return " ".join(name.lstrip("'#").replace("_", " ").casefold().split())
 
 
 def _chosen(header: Sequence[str], wanted: Wanted, place: Place | None) -> tuple[int, dict[str, int]]:

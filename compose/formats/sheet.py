@@ -14,6 +14,7 @@ from compose.formats.numerals import Cell, is_missing, readings
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _ROWS_SEARCHED = 100
+_COMMENT = re.compile(r"#(?![A-Z][A-Z/0]*[!?]|N/A|#+$)")  # but not a spreadsheet's #VALUE!
 
 
 class Row(NamedTuple):
@@ -36,23 +37,31 @@ class Sheet(NamedTuple):
     separator: str
 
 
+class _Candidate(NamedTuple):
+    header: Row
+    separator: str
+    numbers_at: int
+
+
 def read_sheet(path: PathLike, is_wanted: Callable[[str], bool]) -> Sheet:
     """The header is the row above the numbers that names the most wanted columns."""
     lines = read_text(path).split("\n")
-    declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)
-    headers = [
-        ((sum(map(is_wanted, row.texts)), row.place.line, len(row.texts)), separator, row)
-        for separator in ([declared[1]] if declared and declared[1] != '"' else _SEPARATORS)
-        for row in _above_numbers(_rows(lines, separator, str(path), strict=False))
-    ]
-    if not headers:
+    declared = re.fullmatch(r'"?sep=([^"])"?\s*', lines[0], re.IGNORECASE)
+
+    def merit(found: _Candidate) -> tuple[int, ...]:
+        row = found.header
+        return sum(map(is_wanted, row.texts)), found.separator != " ", -found.numbers_at, row.place.line, len(row.texts)
+
+    separators = [declared[1]] if declared else _SEPARATORS
+    candidates = [found for separator in separators for found in _candidates(lines, separator, str(path))]
+    if not candidates:
         raise ModelError(
             "found no table: it needs a header that names the time and one more column, and then rows of numbers",
             Place(str(path), excerpt=lines[0]),
         )
-    _, separator, header = max(headers, key=lambda found: (found[0][0], found[1] != " ", found[0][1:]))
+    header, separator, _ = max(candidates, key=merit)
     below = (row for row in _rows(lines, separator, str(path)) if row.place.line > header.place.line)
-    rows = [row for row in below if row.texts != header.texts and not row.texts[0].startswith("#")]
+    rows = [row for row in below if row.texts != header.texts and not _COMMENT.match(row.texts[0])]
     for row in rows:
         if len(row.texts) > len(header.texts):
             advice = "; put a number with a decimal comma in quotes, or separate with semicolons" * (separator == ",")
@@ -62,18 +71,17 @@ def read_sheet(path: PathLike, is_wanted: Callable[[str], bool]) -> Sheet:
     return Sheet(header, rows, separator)
 
 
-def _above_numbers(rows: Iterator[Row]) -> list[Row]:
-    """The rows of two or more cells, not all of them numbers, that some row of numbers follows."""
+def _candidates(lines: list[str], separator: str, file: str) -> Iterator[_Candidate]:
+    """The rows of two or more cells, mostly not numbers, that some row of numbers follows."""
     titles: list[Row] = []
-    found: list[Row] = []
-    for row in itertools.islice(rows, _ROWS_SEARCHED):
+    for row in itertools.islice(_rows(lines, separator, file, strict=False), _ROWS_SEARCHED):
         given = [text for text in row.texts if not is_missing(text)]
         numbers = sum(bool(readings(text)) for text in given)
         if numbers:
-            found, titles = found + titles, []
+            yield from (_Candidate(title, separator, row.place.line) for title in titles)
+            titles = []
         if len(given) - numbers > 1 and len(given) > 2 * numbers:
             titles.append(row)
-    return found
 
 
 def _rows(lines: list[str], separator: str, file: str, strict: bool = True) -> Iterator[Row]:

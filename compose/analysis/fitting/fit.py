@@ -66,10 +66,8 @@ def fit(
     _check_sizes(particles, generations, tolerance, runs)
     source = as_model(model, set)
     chosen = _chosen(source, priors, set or {})
-    starts = {name: prior.value(0.5) for name, prior in chosen.items()}
-    simulator = prepare(source, engine, set=starts)
+    simulator = prepare(source, engine, set={name: prior.value(0.5) for name, prior in chosen.items()})
     compiled = engine_for(simulator)
-    _check_fittable(compiled.model, chosen)
     series = read_data(
         data, Wanted(match or compiled.model.columns, bool(match), time), decimal, compiled.model.start_time
     )
@@ -87,9 +85,18 @@ def fit(
         weights = tuple(rounded(weight, 4) for weight in population.weights)
         rms, curves = _checked_against_data(problem, workers, Calibration(parameters, weights), search.seed)
     _warn_of_shortfalls(search, population, trials)
-    about = {"model": source.name, "match": texts, "set": {name: str(value) for name, value in (set or {}).items()}}
-    about |= {"engine": compiled.name, "runs": runs, "seed": search.seed, "generations": population.number}
-    about |= {"simulations": trials.count, "threshold": rounded(population.threshold), "rms": rounded(rms)}
+    about = {
+        "model": source.name,
+        "match": texts,
+        "set": {name: str(value) for name, value in (set or {}).items()},
+        "engine": compiled.name,
+        "runs": runs,
+        "seed": search.seed,
+        "generations": population.number,
+        "simulations": trials.count,
+        "threshold": rounded(population.threshold),
+        "rms": rounded(rms),
+    }
     return Fit(Calibration(parameters, weights, about), curves, rms, search.seed)
 
 
@@ -111,13 +118,18 @@ def _chosen(model: Model, priors: Mapping[str, str], settings: Values) -> dict[s
     if len(chosen) < len(priors):
         raise UsageError("one parameter has two priors, under two of its names")
     check_not_set(model, chosen, settings, "has a prior")
+    _check_real(model, chosen)
     return chosen
 
 
-def _check_fittable(model: ClosedModel, names: Mapping[str, Prior]) -> None:
+def _check_real(model: Model, names: Mapping[str, Prior]) -> None:
+    ranges = (extent for _, _, kind in model.signature.sites() for extent in kind.ranges)
+    bounding = {name for extent in ranges for name in (*extent.low.names(), *extent.high.names())}
     for name in names:
-        if name in model.structural or name not in model.variables:
-            raise ModelError(f"{name} cannot be fitted: it bounds a counter or is a rate function, not a real number")
+        if name in bounding or model.variables[name].arguments or model.variables[name].fixed:
+            raise ModelError(
+                f"{name} cannot be fitted: it is a rate function, or a counter's bound or a template reads it"
+            )
 
 
 def _seed(model: ClosedModel, seed: int | None, journal: Checkpoint, identity: str) -> int:
