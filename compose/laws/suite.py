@@ -23,6 +23,7 @@ from compose.systems.model import Model
 
 # The work of a check grows with the number of matches, and of overlaps, so samples with too many are passed over.
 _MOST_MATCHES, _MOST_COMPONENTS, _TRIES = 40, 4, 5
+_MOST_RULES = 50
 
 
 def check(model: Model, samples: int = 10, seed: int = 0) -> dict[str, int]:
@@ -43,13 +44,14 @@ def check(model: Model, samples: int = 10, seed: int = 0) -> dict[str, int]:
 
 
 def laws_for(model: Model, samples: int, seed: int) -> dict[str, Callable[[], int]]:
-    """A lone module is glued to copies of itself for the laws that need more than one."""
+    """A lone module is glued to copies of itself for the laws that need more than one. Copies keep at most 50 rules."""
     if not isinstance(model, Model):
         raise UsageError("the laws are checked on a model; read one with compose.load")
     if samples < 1:
         raise UsageError(f"samples must be at least 1, not {samples}")
-    both_ways = model.orient(list(model.ports), list(model.ports))
-    composite = model if model.wiring else glue({"first": model, "second": model}, expose=list(model.ports))
+    thinned = attrs.evolve(model, rules=_at_most(model.rules, _MOST_RULES, seed))
+    both_ways = thinned.orient(list(model.ports), list(model.ports))
+    composite = model if model.wiring else glue({"first": thinned, "second": thinned}, expose=list(model.ports))
 
     def sampled(law: Callable[[_Sampler], int], subject: Callable[[], Model] = lambda: model) -> Callable[[], int]:
         def run() -> int:
@@ -65,14 +67,18 @@ def laws_for(model: Model, samples: int, seed: int) -> dict[str, Callable[[], in
         "moments": sampled(_Sampler.moments),
         "colimit": functools.partial(gluing.check_colimit, composite),
         "associativity": functools.partial(gluing.check_associativity, *[both_ways] * 3),
-        "identity": functools.partial(gluing.check_identity, model),
-        "symmetry": functools.partial(gluing.check_symmetry, model, both_ways),
+        "identity": functools.partial(gluing.check_identity, thinned),
+        "symmetry": functools.partial(gluing.check_symmetry, thinned, both_ways),
         "interchange": functools.partial(gluing.check_interchange, *[both_ways] * 4),
         "flattening": functools.partial(gluing.check_flattening, composite),
         "filling": functools.partial(gluing.check_filling, composite),
         "additivity": sampled(_Sampler.additivity, lambda: _as_glued(composite)),
         "lumping": sampled(_Sampler.lumping),
     }
+
+
+def _at_most(rules: tuple[Rule, ...], number: int, seed: int) -> tuple[Rule, ...]:
+    return rules if len(rules) <= number else tuple(random.Random(seed).sample(rules, number))
 
 
 def _as_glued(model: Model) -> Model:
@@ -93,14 +99,14 @@ class _Sampler:
             for position in self.random.sample(usable, len(usable)):
                 types = _types(self.model.rules[position])
                 near = [other for other in usable if types & _types(self.model.rules[other])]
-                yield list(dict.fromkeys([position, self.random.choice(near or usable)]))
+                yield [position, self.random.choice(near or usable)]
 
     def _sample(self, all_rules: bool = False) -> tuple[Model, SiteGraph]:
         """A mixture, and the model with only the rules that it was built for. At worst the mixture is empty."""
         positions = next(self.turns, [])
         sides = [self.closed.rules[position].left for position in positions]
         tested = [rule.left for rule in self.closed.rules] if all_rules else sides
-        few = attrs.evolve(self.model, rules=tuple(self.model.rules[i] for i in positions), observables=())
+        few = attrs.evolve(self.model, rules=tuple(self.model.rules[i] for i in sorted(set(positions))), observables=())
         for attempt in range(_TRIES):
             mixture = random_mixture(self.random.choice, self.closed.signature, sides[: 1 if attempt else 2])
             if all(count(side, mixture) <= _MOST_MATCHES for side in tested):

@@ -70,7 +70,7 @@ def isomorphism(a: Model, b: Model, ports: Ports = True, *, closed: bool = False
         raise UsageError(f'ports must be True, False or "exact", not {ports!r}')
     if closed:
         a, b = spelt_out(close(a)), spelt_out(close(b))
-    if (unchanged := Isomorphism(a, b, {}, ports)).is_valid:
+    if set(_keys(a)) == set(_keys(b)) and (unchanged := Isomorphism(a, b, {}, ports)).is_valid:
         return unchanged
     network = Network()
     ours = _Encoder(network).add(_facts(a, ports))

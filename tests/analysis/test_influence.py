@@ -4,8 +4,7 @@ import random
 import networkx as nx
 import pytest
 
-from compose import load, parse
-from compose.analysis.influence import contact_map, influence_map
+from compose import contact_map, influence_map, load, parse
 from compose.graphs.canonical import canonical
 from compose.graphs.sitegraph import FREE, Bond, BoundTo, Draft
 from compose.laws.random_models import random_chain

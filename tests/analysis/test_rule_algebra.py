@@ -1,9 +1,7 @@
 import pytest
 import sympy
 
-from compose import load, parse
-from compose.analysis.moments import moment_equation
-from compose.analysis.sequences import composites
+from compose import composites, load, moment_equation, parse
 from compose.base.errors import ModelError
 
 k, j, beta, gamma = sympy.symbols("k j beta gamma")

@@ -4,7 +4,7 @@ import attrs
 import pytest
 
 import compose.laws.rewriting
-from compose import glue, laws, parse
+from compose import glue, laws, parse, pattern
 from compose.analysis import moments
 from compose.laws.suite import laws_for
 from compose.rules import composition, interaction, rewriting
@@ -98,10 +98,14 @@ def test_a_missing_composite(monkeypatch):
     assert fails("sequences")
 
 
-@pytest.mark.parametrize(("module", "law"), [(composition, "sequences"), (interaction, "moments")])
-def test_ignored_side_effects(monkeypatch, module, law):
-    monkeypatch.setattr(module, "refinements", lambda rule, *_: [rule])
-    assert fails(law)
+def test_ignored_side_effects(monkeypatch):
+    bonded = pattern("A(x[1] c{=0} s{u}[.]), B(y[1])")
+    for module in (composition, interaction):
+        monkeypatch.setattr(module, "refinements", lambda rule, *_: [rule])
+    with pytest.raises(laws.LawViolation, match="composites of 'die' and 'count'"):
+        laws.check_sequences(ONE, bonded)
+    with pytest.raises(laws.LawViolation, match="changes at 5 in"):
+        laws.check_moments(ONE, pattern("A(x[.])"), bonded)
 
 
 def test_a_moment_equation_without_its_losses(monkeypatch):

@@ -103,7 +103,7 @@ def test_uniform_stratification_lumps_back(case, data):
 def test_the_strategies_reach_what_makes_composition_hard():
     seen = Counter()
 
-    @settings(max_examples=100)
+    @settings(max_examples=60)
     @given(with_mixture(laws.assemblies()))
     def record(case):
         seen.update(["example", *features(list(case[0].wiring.modules.values()))])

@@ -3,9 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from compose import glue, laws, load, parse
+from compose import glue, isomorphism, laws, load, parse
 from compose.graphs.renaming import Renaming
-from compose.systems.isomorphism import isomorphism
 
 BASE = """%agent: A(x{u p} y c{=0 / += 3}) %token: t %var: k 2 %var: j 3 %open: f(a, b)
 A(x{u/p} c{=n} y[1]), A(c{=m} y[1]) | 2 t @ k * f(n, m) + j * |A(x{p})|
