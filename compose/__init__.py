@@ -13,8 +13,10 @@ if TYPE_CHECKING:
     from compose.analysis.fitting.fit import fit
     from compose.analysis.fitting.result import Fit
     from compose.analysis.influence import contact_map, influence_map
+    from compose.analysis.moments import moment_equation
     from compose.analysis.reproduction import r0, solve_r0
     from compose.analysis.result import Result
+    from compose.analysis.sequences import composites
     from compose.analysis.sweeps import sweep
     from compose.base.errors import ComposeError, Declined, ModelWarning
     from compose.draw.diagrams import diagram
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     from compose.notation.reading import pattern, rule
     from compose.systems.comparison import compare
     from compose.systems.gluing import glue
+    from compose.systems.isomorphism import isomorphism
     from compose.systems.model import Model
     from compose.systems.operators import identity, swap
 
@@ -35,8 +38,10 @@ _HOMES = {
     "analysis.fitting.fit": ("fit",),
     "analysis.fitting.result": ("Fit",),
     "analysis.influence": ("contact_map", "influence_map"),
+    "analysis.moments": ("moment_equation",),
     "analysis.reproduction": ("r0", "solve_r0"),
     "analysis.result": ("Result",),
+    "analysis.sequences": ("composites",),
     "analysis.sweeps": ("sweep",),
     "base.errors": ("ComposeError", "Declined", "ModelWarning"),
     "draw.diagrams": ("diagram",),
@@ -47,6 +52,7 @@ _HOMES = {
     "notation.reading": ("pattern", "rule"),
     "systems.comparison": ("compare",),
     "systems.gluing": ("glue",),
+    "systems.isomorphism": ("isomorphism",),
     "systems.model": ("Model",),
     "systems.operators": ("identity", "swap"),
 }
@@ -63,6 +69,7 @@ __all__ = [
     "Trace",
     "apply_calibration",
     "compare",
+    "composites",
     "contact_map",
     "diagram",
     "equations",
@@ -71,8 +78,10 @@ __all__ = [
     "glue",
     "identity",
     "influence_map",
+    "isomorphism",
     "load",
     "module",
+    "moment_equation",
     "parse",
     "pattern",
     "prepare",

@@ -1,0 +1,169 @@
+"""`species` and `graph` have the transition rates of `reference` on random models, at the start and after events.
+
+The rates are read from the running kernels: each candidate event is enumerated and applied by the kernel's own hooks.
+"""
+
+import contextlib
+import math
+import random
+from collections import defaultdict
+
+import numpy as np
+import pytest
+from random_models import random_model
+
+import compose
+from compose.engines.graph.engine import GraphEngine, GraphRun
+from compose.engines.graph.kernel import GraphMachine
+from compose.engines.kernel.block import attacher
+from compose.engines.kernel.events import carry_out
+from compose.engines.kernel.jit import entry, kernel
+from compose.engines.species.catalogue import Allowance
+from compose.engines.species.engine import SpeciesEngine, SpeciesRun
+from compose.engines.species.kernel import SpeciesMachine
+from compose.graphs.embeddings import embeddings
+from compose.graphs.sitegraph import disjoint_union
+from compose.rules.evaluation import evaluate_with
+from compose.systems.closing import close
+from compose.systems.semantics import State, generator, outcome
+
+NEXT_CHOICE, ADMITS, CARRY_OUT = range(3)
+SMALL = Allowance(species=3000, shapes=15, agents_in_a_complex=6, rewrites=150, table_rows=30_000, steps=1500)
+attach_graph, attach_species = attacher(GraphMachine), attacher(SpeciesMachine)
+
+
+@kernel
+def hook(s, which, channel, side):
+    if which == CARRY_OUT:
+        return carry_out(s, channel)
+    return int(s.admits(s, channel) if which == ADMITS else s.next_choice(s, channel, side))
+
+
+@entry
+def graph_hook(address, which, channel, side):
+    return hook(attach_graph(address), which, channel, side)
+
+
+@entry
+def species_hook(address, which, channel, side):
+    return hook(attach_species(address), which, channel, side)
+
+
+@contextlib.contextmanager
+def undone(machine):
+    saved = [(array, array.copy()) for array in vars(machine).values()]
+    yield
+    for array, copy in saved:
+        array[...] = copy
+
+
+def candidates(machine, call, channel, side=0):
+    if side == machine.channel_sides[channel]:
+        yield
+        return
+    machine.chosen[side] = -1
+    while call(machine.address, NEXT_CHOICE, channel, side):
+        yield from candidates(machine, call, channel, side + 1)
+
+
+def state_of(run):
+    mixture = disjoint_union(run.census().elements())
+    return State(mixture, {token: run.machine.values[at] for token, at in run.layout.program.tokens.items()})
+
+
+def channel_events(run, call, channel, weight_of):
+    s = run.machine
+    rate = s.values[s.channel_registers[3 * channel]]
+    for _ in candidates(s, call, channel):
+        if rate and call(s.address, ADMITS, channel, 0):
+            weight = weight_of(s, channel)
+            with undone(s):
+                assert call(s.address, CARRY_OUT, channel, 0) == 0
+                yield outcome(state_of(run)), rate * weight
+
+
+def graph_weight(s, channel):
+    trees = s.pool_tree[s.side_pool[s.side_start[channel] : s.side_start[channel + 1]]]
+    return math.prod(s.leaf[s.leaf_start[tree] + s.chosen[side]] for side, tree in enumerate(trees) if tree >= 0)
+
+
+def graph_events(run):
+    s = run.machine
+    s.side_enough = np.full(len(s.side_enough), 10**9)
+    for channel in range(s.channels):
+        counted = s.values[s.channel_registers[3 * channel + 1 : 3 * channel + 3]].prod()
+        assert counted == pytest.approx(sum(graph_weight(s, channel) for _ in candidates(s, graph_hook, channel)))
+        yield from channel_events(run, graph_hook, channel, graph_weight)
+
+
+def species_weight(s, channel):
+    weight = 1.0
+    for side, tree in enumerate(s.side_tree[s.side_tree_start[channel] : s.side_tree_start[channel + 1]]):
+        assert s.values[s.tree_total[tree]] == pytest.approx(s.leaf[s.leaf_start[tree] : s.leaf_start[tree + 1]].sum())
+        taken = list(s.reactant[:side]).count(s.reactant[side])
+        weight *= s.leaf[s.leaf_start[tree] + s.chosen[side]] * (1 - taken / s.count[s.reactant[side]])
+    return weight
+
+
+def species_events(run):
+    s = run.machine
+    for channel in range(1, s.channels):
+        yield from channel_events(run, species_hook, channel, species_weight)
+    for species in s.count.nonzero()[0]:
+        moves = range(s.move_start[species], s.move_start[species + 1])
+        for move, share in zip(moves, np.diff([0, *s.move_share[moves]]), strict=True):
+            if rate := s.leaf[s.leaf_start[1] + species] * share:
+                with undone(s):
+                    s.move_share[moves] = np.array(moves) >= move
+                    s.chosen[0] = species
+                    assert species_hook(s.address, CARRY_OUT, 0, 0) == 0
+                    yield outcome(state_of(run)), rate
+
+
+def assert_pools_equal_a_recount(run):
+    s, mixture = run.machine, run.mixture()
+    living = list(run.tables.records.living(s.cell[: s.cell_end].tolist(), s.first_free.tolist()))
+    for number, pool in enumerate(run.tables.registers):
+
+        def weight(match, pool=pool):
+            counters = {name: mixture[match(agent)].site(site).counter[0] for name, agent, site in pool.reads}
+            return evaluate_with(pool.weight, run.model.constants, counters)
+
+        roots = sorted(living[match(0)] for match in embeddings(pool.pattern, mixture) if weight(match))
+        assert sorted(s.members[s.pool_start[number] :][: s.pool_size[number]]) == roots
+
+
+def compare_rates(seed, events_first, start, events_of):
+    text = random_model(random.Random(seed)) + f"%mod: [E] = {events_first} do $STOP;"
+    run = start(close(compose.parse(text)))
+    run.trace(np.array([0.0, 1e6]), seed, lambda: None)
+    found = defaultdict(float)
+    for result, rate in events_of(run):
+        found[result] += rate
+    expected = generator(run.model, state_of(run))
+    assert found.keys() == expected.keys(), text
+    assert found == pytest.approx(expected, rel=1e-9), text
+    return run, len(expected)
+
+
+def start_graph(model):
+    return GraphRun(GraphEngine(model), lambda: None)
+
+
+@pytest.mark.parametrize("events_first", [0, 3, 12])
+def test_graph_has_the_reference_rates_and_its_pools_equal_a_recount(events_first):
+    lively = 0
+    for seed in range(1000 * events_first, 1000 * events_first + 70):
+        run, outcomes = compare_rates(seed, events_first, start_graph, graph_events)
+        assert_pools_equal_a_recount(run)
+        lively += outcomes > 1
+    assert lively >= 15
+
+
+@pytest.mark.parametrize("events_first", [0, 5])
+def test_species_has_the_reference_rates(events_first):
+    lively = 0
+    for seed in range(1000 * events_first, 1000 * events_first + 120):
+        with contextlib.suppress(compose.Declined):
+            lively += compare_rates(seed, events_first, lambda m: SpeciesRun(SpeciesEngine(m, SMALL)), species_events)[1] > 1
+    assert lively >= 15

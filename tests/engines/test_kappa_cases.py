@@ -1,0 +1,29 @@
+"""The cases with exact answers in ../shared/kappa, on each engine."""
+
+import re
+
+import pytest
+from support import SHARED, assert_mean, needs_shared
+
+import compose
+
+CASES = sorted((SHARED / "kappa" / "cases").glob("*.ka"))
+
+
+@needs_shared
+@pytest.mark.parametrize("engine", ["species", "graph"])
+@pytest.mark.parametrize("case", CASES, ids=lambda path: path.stem)
+def test_case(case, engine):
+    text = case.read_text(encoding="utf-8")
+    if refusal := re.search(r"refuse: line (\d+) mentions (\S+)", text):
+        with pytest.raises(compose.ComposeError, match=f"{case.name}:{refusal[1]}:.*{refusal[2]}"):
+            compose.prepare(case, engine)
+        return
+    until = float(re.search(r"until: (\S+)", text)[1])
+    try:
+        result = compose.run(case, until, until / 10, runs=400, seed=1, engine=engine)
+    except compose.Declined as error:
+        assert engine == "species"
+        pytest.skip(str(error))
+    for name, time, mean, sd in re.findall(r"expect: (\S+) at (\S+) mean (\S+) sd (\S+)", text):
+        assert_mean(result[name][:, round(10 * float(time) / until)], float(mean), float(sd))
