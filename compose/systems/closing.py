@@ -19,6 +19,7 @@ from compose.rules.completion import check_counters, completed_rule
 from compose.rules.evaluation import evaluate_with, is_constant
 from compose.systems.closed import ClosedModel, constant_values
 from compose.systems.gluing import distinct
+from compose.systems.hazards import forgotten_wires
 from compose.systems.interfaces import side_by_side
 from compose.systems.model import Model
 from compose.systems.naming import resolve, spacing_hint
@@ -50,7 +51,7 @@ def close(model: Model, strict: bool = False) -> ClosedModel:
         columns,
         tuple(step.with_rules(lambda rule: completed_rule(rule, signature)) for step in inlined.interventions),
         _structural(model, variables),
-        (*model.notes, *_guessed_defaults(model), *_renamed_columns(model)),
+        (*model.notes, *forgotten_wires(model), *_guessed_defaults(model), *_renamed_columns(model)),
     ).checked()
 
 

@@ -15,6 +15,19 @@ def gluing_notes(parts: Mapping[str, Model], signature: Signature) -> list[Note]
     return [*_repeated_rules(parts), *_foreign_bonds(parts, signature)]
 
 
+def forgotten_wires(model: Model) -> Iterator[Note]:
+    """An agent that a rule needs and nothing makes, beside another module's agent of the same name that is made."""
+    made = {agent.type for init in model.inits for agent in init.graph}
+    made |= {rule.right[new].type for rule in model.all_rules() for new in rule.span.created}
+    namesakes = {model.origins_of(("agent", agent))[0].name: agent for agent in sorted(made)}
+    needed = {agent.type: rule for rule in reversed(model.rules) for agent in rule.left if agent.type not in made}
+    for agent, rule in needed.items():
+        if other := namesakes.get(model.origins_of(("agent", agent))[0].name):
+            yield Note(
+                f"nothing ever makes a {agent}, which is on no wire with {other}; is a wire missing?", rule.place
+            )
+
+
 def _repeated_rules(parts: Mapping[str, Model]) -> Iterator[Note]:
     first: dict[object, tuple[str, Rule]] = {}
     for module, part in parts.items():

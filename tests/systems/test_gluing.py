@@ -54,6 +54,14 @@ def test_a_port_on_no_wire_is_private():
     assert list(glue({"a": module, "b": module}, wires={}).signature.agents) == ["a.P", "b.P"]
 
 
+def test_a_forgotten_wire_is_pointed_out():
+    population, deaths = "%port: p P() %agent: P() %init: 1 P()", "%port: q P() %agent: P() P()- @ 1"
+    assert [note.text for note in close(pair(population, deaths)).notes] == [
+        "nothing ever makes a b.P, which is on no wire with a.P; is a wire missing?"
+    ]
+    assert close(pair(population, deaths + " %init: 1 P()")).notes == ()
+
+
 def test_ports_that_differ_in_states():
     assert refusal(lambda: pair("%port: p P(x) %agent: P(x{s i})", "%port: p P(x) %agent: P(x{s e i})")) == (
         "cannot glue a.p to b.p on wire 'p': only b.p has state e at site x of agent P.\n"
