@@ -165,7 +165,8 @@ def _observed(model: ClosedModel, state: State) -> dict[str, float]:
 def check_moments(model: Model, pattern: SiteGraph, mixture: SiteGraph) -> int:
     """The drift in the pattern's moment equation is the generator applied to its count.
 
-    Rules that have no part in such an equation, those with infinite or unary rates, are left out.
+    Rules that have no part in such an equation, those with infinite or unary rates, are left out. An equation
+    that is too long to write out is no case.
     """
     settled = with_stand_ins(model)
     closed, known = close(settled), outline(settled)
@@ -175,7 +176,10 @@ def check_moments(model: Model, pattern: SiteGraph, mixture: SiteGraph) -> int:
     if row is None or math.inf in row.values():
         return 0
     changes = [rate * (count(pattern, outcome.mixture) - count(pattern, mixture)) for outcome, rate in row.items()]
-    equation = moments.moment_equation(attrs.evolve(settled, rules=tuple(settled.rules[i] for i in kept)), pattern)
+    try:
+        equation = moments.moment_equation(attrs.evolve(settled, rules=tuple(settled.rules[i] for i in kept)), pattern)
+    except moments.TooManyTerms:
+        return 0
     drift = _drift_in(equation, closed, state)
     if drift is None:
         return 0

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 
 import attrs
 
-from compose.analysis.moments import TooManyTerms
 from compose.base.errors import ModelError, UsageError
 from compose.graphs.embeddings import count
 from compose.graphs.sitegraph import SiteGraph
@@ -131,10 +130,7 @@ class _Sampler:
 
     def moments(self) -> int:
         few, mixture = self._sample()
-        try:
-            return sum(dynamics.check_moments(few, pattern, mixture) for pattern in self._patterns(few, mixture))
-        except TooManyTerms:
-            return 0
+        return sum(dynamics.check_moments(few, pattern, mixture) for pattern in self._patterns(few, mixture))
 
     def additivity(self) -> int:
         return dynamics.check_additivity(self.model, self._sample(all_rules=True)[1])
