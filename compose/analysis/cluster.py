@@ -13,6 +13,7 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from compose.analysis.pools import Pool, Work, packed, run_packed
+from compose.analysis.progress import silenced
 from compose.base.errors import ComposeError, UsageError, import_extra
 
 _CONNECT_SECONDS = 4
@@ -33,13 +34,14 @@ def connected(scheduler: Any) -> Iterator[Any]:
     if not (isinstance(scheduler, str) and scheduler.strip()):
         raise UsageError(f"a scheduler is an address such as tcp://HOST:8786, or a Dask Client, not {scheduler!r}")
     try:
+        distributed.comm.resolve_address(scheduler)  # a Client that fails on this does not shut down cleanly
         client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise UsageError(
             f"cannot reach a Dask scheduler at {scheduler}: {error}\n"
             "Start one with `dask scheduler`, and give the address that it prints."
         ) from None
-    with contextlib.closing(client):
+    with silenced("distributed.client"), contextlib.closing(client):
         yield client
 
 
@@ -63,8 +65,8 @@ def cluster_pool(work: Work, client: Any) -> Iterator[Pool]:
         )
     except distributed.KilledWorker:
         raise ComposeError("one task killed worker after worker of the cluster, perhaps for lack of memory") from None
-    except (CancelledError, distributed.comm.CommClosedError, distributed.client.ClosedClientError) as error:
-        raise ComposeError(f"the connection to the Dask scheduler was lost ({type(error).__name__})") from None
+    except (CancelledError, distributed.comm.CommClosedError, distributed.client.ClosedClientError):
+        raise ComposeError("the Dask scheduler was lost, or cancelled the work") from None
 
 
 def _check_workers(client: Any) -> None:

@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
+from multiprocessing import resource_tracker
 from typing import Any, NamedTuple
 
 from compose.base.errors import ComposeError
@@ -84,11 +85,23 @@ def process_pool(work: Work, size: int) -> Iterator[Pool]:
     one_thread_each = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     executor = loky.ProcessPoolExecutor(size, initializer=_serve, initargs=(os.getpid(),), env=one_thread_each)
     try:
-        yield Pool(functools.partial(executor.submit, run_packed, packed(work)), lambda: size)
+        yield Pool(functools.partial(_without_interrupts, executor.submit, run_packed, packed(work)), lambda: size)
     except BrokenExecutor:
         raise ComposeError("a worker process died, perhaps for lack of memory; try fewer jobs") from None
     finally:
         executor.shutdown(kill_workers=True)
+
+
+def _without_interrupts(call: Callable[..., Any], *arguments: Any) -> Any:
+    """A process that this call starts inherits the mask, so Ctrl-C cannot make it print a traceback as it starts up."""
+    if os.name != "posix":
+        return call(*arguments)
+    resource_tracker.ensure_running()  # starting it would lift the mask
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        return call(*arguments)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 def _serve(parent: int) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
@@ -38,3 +39,15 @@ def report(line: str, wanted: bool = True) -> None:
     """A line of progress that stays, and so suits a log as well as a terminal."""
     if wanted and sys.stderr is not None:
         print(line, file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def silenced(name: str) -> Iterator[None]:
+    """Keep a library's log off the terminal, where we report the same things ourselves."""
+    logger = logging.getLogger(name)
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

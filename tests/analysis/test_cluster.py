@@ -81,7 +81,10 @@ def test_an_unreachable_scheduler_is_a_clear_error(cli, monkeypatch):
     assert f"cannot reach a Dask scheduler at {address}" in done.err
 
 
-@pytest.mark.parametrize(("where", "message"), [({"scheduler": 8786}, "an address"), ({"jobs": 2}, "not both")])
+@pytest.mark.parametrize(
+    ("where", "message"),
+    [({"scheduler": 8786}, "an address"), ({"scheduler": "127.0.0.1:port"}, "cannot reach"), ({"jobs": 2}, "not both")],
+)
 def test_wrong_uses_of_a_scheduler(client, where, message):
     with pytest.raises(UsageError, match=message):
         compose.run(chain(), 1, engine=Noisy, **{"scheduler": client, **where})

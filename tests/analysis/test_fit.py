@@ -89,8 +89,12 @@ def test_values_that_the_model_refuses_are_rejected_with_a_warning():
     with pytest.warns(compose.ModelWarning, match="(?s)simulations failed.*negative"):
         found = compose.fit(chain(), data(), {"k2": "normal(0.1, 1)"}, engine=Exact, **SMALL)
     assert (found.table().k2 >= 0).all()
-    with pytest.raises(ModelError, match="(?s)priors fail.*undefined"):
-        compose.fit(chain(), data(), PRIORS, {"A": "A / 0"}, engine=Exact, **SMALL)
+
+
+def test_a_hopeless_fit_says_why_also_when_it_resumes(tmp_path):
+    for _ in range(2):
+        with pytest.raises(ModelError, match="(?s)priors fail.*undefined"):
+            compose.fit(chain(), data(), PRIORS, {"A": "A / 0"}, engine=Exact, checkpoint=tmp_path / "c", **SMALL)
 
 
 def test_a_tolerance_out_of_reach_ends_with_a_warning():

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-import logging
 import sys
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -18,7 +17,7 @@ import numpy as np
 from compose.analysis.fitting.priors import Prior
 from compose.analysis.fitting.problem import Trial
 from compose.analysis.fitting.trials import Trials
-from compose.analysis.progress import progress_bar, report
+from compose.analysis.progress import progress_bar, report, silenced
 from compose.analysis.sampling import run_seed
 from compose.base.errors import ModelError, import_extra
 
@@ -59,7 +58,7 @@ def last_population(search: Search, trials: Trials) -> Population:
         eps=_MedianDownTo(search.tolerance),
         sampler=sampler,
     )
-    with _quiet():
+    with silenced("ABC"):
         smc.new("sqlite://")
         smc.run(search.tolerance, search.generations, min_acceptance_rate=_LEAST_ACCEPTANCE)
     if sampler.population is None:
@@ -157,14 +156,3 @@ def _seeded(seed: int) -> Iterator[None]:
         yield
     finally:
         np.random.set_state(state)
-
-
-@contextlib.contextmanager
-def _quiet() -> Iterator[None]:
-    logger = logging.getLogger("ABC")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import math
 from collections.abc import Generator, Iterable
 
 from compose.analysis.fitting.checkpoint import Checkpoint
@@ -27,8 +28,12 @@ class Trials:
             if (distance := self._checkpoint.get(self._key(trial))) is None:
                 yield from self._simulated(itertools.chain([trial], rest))
                 return
+            if distance == math.inf and self.first_failure is None:
+                yield from self._simulated([trial])  # the checkpoint does not say why it failed
+                continue
             self.count += 1
             self.recalled += 1
+            self.failed += distance == math.inf
             yield distance
 
     def _simulated(self, trials: Iterable[Trial]) -> Generator[float, None, None]:
