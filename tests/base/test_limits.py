@@ -32,6 +32,7 @@ TOO_MUCH = {
     "template code": "// exec\nx = [" + "1," * 10**6 + "]\n// end exec",
     "histogram": "%agent: C(c{=0 / += 1000000000}) %obs: 'c{n}' |C(c{=n})|",
     "polymers": PAIRS + "%init: 1e15 A() A(x[./1]), A(y[./1]) @ 1",
+    "dimers": PAIRS + "%init: 1e15 A() A(x[./1]), A(x[./1]) @ 1",
     "standstill": PAIRS + "%init: 1 A() A(s{u}) <-> A(s{p}) @ inf, inf",
 }
 
