@@ -5,6 +5,7 @@ python benchmarks/reading.py [SIZE]
 
 from __future__ import annotations
 
+import gc
 import sys
 import time
 from collections.abc import Callable
@@ -52,6 +53,8 @@ KINDS = (independent_rules, states_of_one_site, chain_of_variables, one_long_pol
 
 def seconds(kind: Callable[[int], str], size: int) -> tuple[float, float]:
     """Processor time to read, and then to close and compile."""
+    gc.collect()
+    gc.freeze()  # or one collection of all that is imported falls to whichever size meets it
     text, began = kind(size), time.process_time()
     model = compose.parse(text)
     read = time.process_time()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import warnings
 from pathlib import Path
 
@@ -31,12 +30,16 @@ def export(
     if path is not None:
         check_writable(path)
     closed = closed_with_warnings(as_model(model, set))
-    text = (
-        importlib.import_module("compose.engines.ode.sbml").sbml_text(closed) if is_sbml else _kappa(closed, counters)
-    )
+    text = _sbml(closed) if is_sbml else _kappa(closed, counters)
     if path is not None:
         write_text(path, text)
     return text
+
+
+def _sbml(closed: ClosedModel) -> str:
+    from compose.engines.ode.sbml import sbml_text
+
+    return sbml_text(closed)
 
 
 def _kappa(closed: ClosedModel, counters: str) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 from compose.base import limits
 from compose.base.errors import ModelError, Place
@@ -14,7 +14,7 @@ from compose.notation.patterns import read_binding_type, read_state
 from compose.notation.terms import TermReader
 
 
-def refuse_old_states(tokens: Sequence[Token]) -> None:
+def refuse_old_states(tokens: Iterable[Token]) -> None:
     """`x~u~p` is a legal name, but where no site has a Kappa 4 link or state it is a site of Kappa 3."""
     old, in_agent, before = None, False, ""
     for token in tokens:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -15,7 +15,7 @@ from compose.formats.template import expand
 from compose.graphs.expressions import Call, Name, Number
 from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import Site
-from compose.notation.lexer import Cursor, Source, Token, kappa_3
+from compose.notation.lexer import Cursor, Source, Token, kappa_3, tokenize_all
 from compose.notation.patterns import at_agent, check_creatable, unedited
 from compose.notation.rules import read_rules
 from compose.notation.terms import TermReader
@@ -36,9 +36,14 @@ _KASIM_OPTIONS = (
 def read_kappa(sources: Sequence[Source], name: str, settings: Mapping[str, Any] | None = None) -> Model:
     """Read the sources as one text. `settings` are only for templates to read; the caller fills the model."""
     expanded, consulted = expand(sources, settings or {})
-    cursor = Cursor(*expanded)
-    refuse_old_states(cursor.tokens)
-    return _ModelReader(cursor).read(name, consulted)
+    refuse_old_states(_tokens_if("~", expanded))
+    functions = _function_names(list(_tokens_if("%open", expanded)))
+    return _ModelReader(Cursor(*expanded), functions).read(name, consulted)
+
+
+def _tokens_if(mark: str, sources: Sequence[Source]) -> Iterable[Token]:
+    """Spare a text that lacks the mark a pass over its tokens."""
+    return tokenize_all(sources) if any(mark in source.text for source in sources) else ()
 
 
 @attrs.frozen
@@ -49,9 +54,9 @@ class _WrittenPort:
 
 
 class _ModelReader:
-    def __init__(self, cursor: Cursor) -> None:
+    def __init__(self, cursor: Cursor, functions: Collection[str]) -> None:
         self.cursor = cursor
-        self.terms = TermReader(cursor, _function_names(cursor.tokens))
+        self.terms = TermReader(cursor, functions)
         self.notes: list[Note] = []
         self.declarations = SignatureReader(self.terms)
         self.labels: dict[str, Token] = {}

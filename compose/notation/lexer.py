@@ -5,7 +5,9 @@ from __future__ import annotations
 import bisect
 import contextlib
 import functools
+import itertools
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -29,9 +31,6 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _COMMENT_MARK = re.compile(r"/\*|\*/")
-_BRACKETS = {"(": 1, ")": -1}
-_RUNAWAY_BRACKETS = 2 * limits.NESTING
-"""The parser has given up before this many are open, so the rest of the text need not be read."""
 
 
 @attrs.frozen
@@ -80,7 +79,7 @@ class Token(NamedTuple):
 
 def tokenize(source: Source) -> Iterator[Token]:
     """Tokens up to the end or the first stray character, on which the parser reports in context."""
-    offset, continued, brackets = 0, False, 0
+    offset, continued = 0, False
     while found := _TOKEN.match(source.text, offset):
         kind, offset = found.lastgroup or "end", found.end()
         text, start = found[kind], found.start(kind)
@@ -98,9 +97,6 @@ def tokenize(source: Source) -> Iterator[Token]:
             kind = text = "".join(text.split())
         elif kind == "end":
             start = len(source.text.rstrip())
-        brackets += _BRACKETS.get(kind, 0)
-        if brackets > _RUNAWAY_BRACKETS:
-            kind = "stray"
         yield Token(kind, text, start, offset, source, continued)
         continued = False
         if kind in ("end", "stray"):
@@ -120,26 +116,31 @@ def kappa_3(mark: str, token: Token, instead: str) -> ModelError:
     return ModelError(f"{mark} is Kappa 3, and only Kappa 4 is read: {instead}", token.place)
 
 
+def tokenize_all(sources: Sequence[Source]) -> Iterator[Token]:
+    """The tokens of several sources, as of one text."""
+    for number, source in enumerate(sources, 1):
+        yield from (token for token in tokenize(source) if token.kind != "end" or number == len(sources))
+
+
 class Cursor:
-    """A position in the tokens of one or more sources, read as one text."""
+    """A position in the tokens of one or more sources. They are split off on demand, to find faults soon."""
 
     def __init__(self, *sources: Source) -> None:
-        self.tokens = [token for source in sources for token in tokenize(source)]
-        self.tokens = [token for token in self.tokens[:-1] if token.kind != "end"] + self.tokens[-1:]
-        self.index = 0
-        self.token = self.tokens[0]
+        self._unread = tokenize_all(sources)
+        self._ahead: deque[Token] = deque()
+        self.previous = self.token = next(self._unread)
         self._depth = 0
 
     def peek(self, ahead: int = 1) -> Token:
-        return self.tokens[min(self.index + ahead, len(self.tokens) - 1)]
-
-    def rewind(self, index: int) -> None:
-        self.index, self.token = index, self.tokens[index]
+        """The token so far ahead, or else the last."""
+        if ahead > len(self._ahead):
+            self._ahead.extend(itertools.islice(self._unread, ahead - len(self._ahead)))
+        return self._ahead[min(ahead, len(self._ahead)) - 1] if ahead and self._ahead else self.token
 
     def advance(self) -> Token:
-        token = self.token
-        self.rewind(min(self.index + 1, len(self.tokens) - 1))
-        return token
+        self.previous = self.token
+        self.token = self._ahead.popleft() if self._ahead else next(self._unread, self.token)
+        return self.previous
 
     def at(self, *kinds: str) -> bool:
         return self.token.kind in kinds
@@ -153,8 +154,7 @@ class Cursor:
         return self.advance()
 
     def text_since(self, first: Token) -> str:
-        last = self.tokens[self.index - 1]
-        return " ".join(first.source.text[first.start : last.end].split())
+        return " ".join(first.source.text[first.start : self.previous.end].split())
 
     @contextlib.contextmanager
     def nested(self) -> Iterator[None]:

@@ -52,8 +52,8 @@ def _read_rate(terms: TermReader) -> tuple[Expr, Expr | None, Expr | None]:
     unary, horizon = _read_unary(terms)
     formula = terms.number()
     if terms.cursor.at("("):
-        if terms.cursor.token.start == terms.cursor.tokens[terms.cursor.index - 1].end and formula.names():
-            name = terms.cursor.tokens[terms.cursor.index - 1].text
+        if terms.cursor.token.start == terms.cursor.previous.end and formula.names():
+            name = terms.cursor.previous.text
             raise ModelError(
                 f"{name}(…) is not a rate function: declare it as %open: {name}(x), or write a built-in as [exp] x.\n"
                 "A unary rate in round brackets is Kappa 3: write @ binary {unary}",

@@ -253,6 +253,17 @@ def test_a_snapshot_reads_back_as_the_state(simulate):
     assert again.values[0, 0].tolist() == [*result.values[0, -1], 2]
 
 
+def test_tokens_and_interventions_glue_like_everything_else(engine):
+    part = "%token: pool %token: own %port: p pool %var: k 0 %obs: total |pool| + |own| / 100 + k / 10 "
+    effects = "$UPDATE k k + 1; own <- k; pool <- |pool| + 10;"
+    modules = {
+        name: compose.parse(part + f"%mod: alarm {period} do {effects} repeat [true]")
+        for name, period in (("daily", 1), ("seldom", 5))
+    }
+    result = compose.run(compose.glue(modules, {"p": ["daily.p", "seldom.p"]}), 2, 2, engine=engine, progress=False)
+    assert result.values[0, -1].tolist() == pytest.approx([40.33, 40.11])
+
+
 def test_a_run_starts_at_t0(simulate):
     result = simulate('%def: "T0" "1.5" %mod: alarm 1 do $ADD 1 W(); repeat [true]', 3.5, 1)
     assert (result.times.tolist(), result["w"].tolist()) == ([1.5, 2.5, 3.5], [[0, 1, 2]])
