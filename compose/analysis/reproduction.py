@@ -1,0 +1,123 @@
+"""The basic reproduction number, and the parameter value that gives a wanted one."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+from collections.abc import Callable, Sequence
+
+from scipy.optimize import brentq
+
+from compose.analysis.ensemble import Values, as_model, check_not_set, closed_with_warnings
+from compose.analysis.next_generation import spectral_radius
+from compose.base.errors import Declined, ModelError, UsageError
+from compose.base.files import PathLike
+from compose.engines.ode.engine import OdeEngine
+from compose.graphs.expressions import Count, Name
+from compose.graphs.sitegraph import SiteGraph
+from compose.notation import reading
+from compose.systems.closed import ClosedModel
+from compose.systems.closing import with_values
+from compose.systems.model import Model
+from compose.systems.naming import resolve
+
+Patterns = str | SiteGraph | Sequence[str | SiteGraph] | None
+
+_WIDENINGS = (1.1, 1.5, 2, 4, 10, 1e2, 1e3, 1e4, 1e6, 1e9, 1e12)
+
+
+def r0(model: Model | PathLike, infected: Patterns = None, *, set: Values | None = None) -> float:
+    """The spectral radius of the next-generation operator at the infection-free state.
+
+    `infected` is one pattern or several, by default those that the observable `I` counts. Stages that arise only from
+    infection and lead back to it are included without being named.
+    """
+    closed = closed_with_warnings(as_model(model, set))
+    patterns = infected_patterns(closed, infected)
+    return spectral_radius(_compiled(closed), patterns)
+
+
+def solve_r0(
+    model: Model | PathLike, parameter: str, target: float, infected: Patterns = None, *, set: Values | None = None
+) -> float:
+    """The value of `parameter` at which R0 is `target`. The search widens from its present value, keeping its sign."""
+    if not 0 < target < math.inf:
+        raise UsageError(f"the wanted R0 must be positive and finite, but is {target}")
+    opened = as_model(model, set)
+    name = resolve(opened, "variable", parameter)
+    check_not_set(opened, [name], set or {}, "is solved for")
+    closed = closed_with_warnings(opened.fill({name: 1}) if name in opened.open_names else opened)
+    if name not in closed.constants or name in closed.structural:
+        raise UsageError(
+            f"cannot solve for {parameter}: it must be a number that is fixed in a run and bounds no counter"
+        )
+    patterns = infected_patterns(closed, infected)
+    start = closed.constants[name] if 0 < abs(closed.constants[name]) < math.inf else 1.0
+    engine = _compiled(with_values(closed, {name: start}))
+
+    @functools.cache
+    def radius(value: float) -> float:
+        model = with_values(engine.model, {name: value})
+        return spectral_radius(
+            engine.with_parameters(model) if model.rules is engine.model.rules else _compiled(model), patterns
+        )
+
+    return _root(radius, start, target, parameter)
+
+
+def _root(radius: Callable[[float], float], start: float, target: float, parameter: str) -> float:
+    """R0 is most often proportional to a parameter, or inversely so, and those guesses come first."""
+    seen = {start: radius(start)}
+    guess = [target / seen[start]] if 0 < seen[start] < math.inf else []
+    for value in (*(start * factor**power for factor in (*guess, *_WIDENINGS) for power in (1, -1)), 0.0):
+        with contextlib.suppress(ModelError):
+            seen[value] = radius(value)
+        if math.isclose(seen.get(value, 0), target, rel_tol=1e-10):
+            return value
+        if value in seen and (seen[value] > target) != (seen[start] > target):
+            root = brentq(
+                lambda x: min(radius(x), 1e9 * target) - target, start, value, xtol=1e-300, rtol=1e-12, disp=False
+            )
+            if math.isclose(radius(root), target, rel_tol=1e-6):
+                return root
+    raise ModelError(
+        f"found no value of {parameter} that gives R0 = {target:g}: from {min(seen):.3g} to {max(seen):.3g} "
+        f"it gives between {min(seen.values()):.6g} and {max(seen.values()):.6g}"
+    )
+
+
+def _compiled(closed: ClosedModel) -> OdeEngine:
+    try:
+        return OdeEngine(closed)
+    except Declined as error:
+        raise Declined(f"R0 needs rate equations, and this model has none: {error.message}", error.place) from None
+
+
+def infected_patterns(closed: ClosedModel, infected: Patterns) -> list[SiteGraph]:
+    given = [infected] if isinstance(infected, str | SiteGraph) else infected or []
+    patterns = [reading.pattern(str(pattern), closed.signature) for pattern in given] or _counted_by_i(closed)
+    for pattern in patterns:
+        if len(pattern.components()) != 1:
+            raise UsageError(
+                f"an infected pattern must be one connected complex, and '{pattern}' is not; give each apart"
+            )
+    return patterns
+
+
+def _counted_by_i(closed: ClosedModel) -> list[SiteGraph]:
+    """In a share such as `|infected| / |everyone|`, only the numerator counts."""
+    pending, patterns, seen = [seen.formula for seen in closed.observables if seen.name == "I"], [], set()
+    while pending:
+        if isinstance(node := pending.pop(), Count):
+            patterns.append(node.pattern)
+        elif isinstance(node, Name) and node.name not in seen:
+            seen.add(node.name)
+            pending.append(closed.variables[node.name])
+        elif getattr(node, "operator", "") == "neg":
+            raise UsageError("observable I subtracts, so say what is infected with --infected PATTERN")
+        else:
+            pending += reversed(node.operands[:1] if getattr(node, "operator", "") == "/" else node.operands)
+    if not patterns:
+        raise UsageError("no observable I counts a pattern, so say what is infected with --infected PATTERN")
+    return patterns
