@@ -11,7 +11,6 @@ from scipy.sparse.csgraph import dijkstra
 
 from compose.base.errors import ModelError, ModelWarning
 from compose.engines.ode import stepping
-from compose.engines.ode.channels import incidence
 from compose.engines.ode.course import Course
 from compose.engines.ode.flow import Flow
 
@@ -43,7 +42,7 @@ class InfectionFree:
         self.state = self._relaxed(self._counted_back())
         if not self.state[self._species].any():
             raise ModelError(
-                "there is no infection-free state: every initial agent is infected, or becomes so with no one to "
+                "there is no infection-free state: the initial agents are infected, or become so with no one to "
                 "catch it from. Start with some uninfected ones, and set any rate of imported cases to 0."
             )
 
@@ -71,19 +70,22 @@ class InfectionFree:
         if (free := self._closure(seeds)) is not None:
             return free
         innocent = np.zeros(len(seeds), bool)
-        free, downstream = self._closure(innocent), reached(self._influences(), self._infected)
+        majority = seeds & self._species & (state > state[self._species].sum() / 2)
+        if self._closure(majority) is None:
+            return innocent
+        free, downstream = self._closure(innocent), self._downstream()
         for seed in sorted(np.flatnonzero(seeds), key=lambda index: (downstream[index], -state[index])):
             innocent[seed] = True
             larger = self._closure(innocent)
             innocent[seed], free = larger is not None, free if larger is None else larger
         return np.zeros(len(seeds), bool) if free is None else free
 
-    def _influences(self) -> sparse.csr_array:
-        """An entry in row i and column j says that a rule makes i out of j, or next to it."""
-        size = self._flow.size
-        tables = [table for channel in self._flow.channels for table in channel.tables]
-        own = (table.change.maximum(0) @ incidence(table.reactants, size).T for table in tables)
-        return sparse.csr_array(sum(own, sparse.csr_array((size, size))))
+    def _downstream(self) -> np.ndarray:
+        """What infection can make more of, directly or not. The sums that rates read are nodes of the same graph."""
+        course, size = self._course, self._flow.size
+        direct, left, right = self._flow.jacobian(course.time, course.state + 1, course.context)
+        edges = sparse.block_array([[direct > 0, left > 0], [right > 0, None]], format="csr")
+        return reached(edges, np.pad(self._infected, (0, right.shape[0])))[:size]
 
     def _counted_back(self) -> np.ndarray:
         """Each initial case becomes the nearest uninfected species that could have turned into it."""

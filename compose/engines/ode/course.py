@@ -47,6 +47,10 @@ class Course:
     def scope(self, time: float | None = None) -> Scope:
         return self.context.at(self.time if time is None else time, self.system.readings.matrix @ self.state)
 
+    def origin(self, effect: Effect) -> int:
+        """The number that the network gives to an effect's rule."""
+        return self._origins[id(effect)]
+
     def ring_time(self, index: int) -> float:
         top, bottom = schedule.period_ratio(self.system.interventions[index].period or 1.0)
         return self.rings[index] * top / bottom
@@ -100,7 +104,7 @@ class Course:
         value = float(scope(effect.formula or ZERO))
         if effect.rule is not None:
             is_real = triggers.reads_state(self.model, effect.formula or ZERO)
-            origin = self._origins[id(effect)]
+            origin = self.origin(effect)
             self._apply(origin, self.system.applied.get(origin, []), value if is_real else copies(value))
         elif effect.kind == "update":
             self.context = attrs.evolve(self.context, updates={**self.context.updates, effect.target: value})

@@ -17,6 +17,8 @@ from compose.engines.ode.linear import shifted_solver
 
 SMALL = 200
 """Up to this many equations, the Jacobian is a dense matrix."""
+_TINY = 40
+"""Up to this many, it is quicker to find it by differences."""
 _EXPLICIT_STEPS = 2_000
 _LOOK_EVERY = 25
 _CRAWL = 10_000
@@ -61,7 +63,7 @@ def _first_solver(problem: Problem, start: float, stop: float, state: np.ndarray
         rtol=1e-9,
         atol=1e-12 * problem.units,
         max_step=problem.longest_step,
-        jac=lambda time, state: problem.jacobian(time, state).whole().toarray(),
+        jac=None if len(state) <= _TINY else lambda time, state: problem.jacobian(time, state).whole().toarray(),
     )
 
 
