@@ -49,10 +49,10 @@ def compile_model(model: ClosedModel, engine: str | type[Engine] = "auto") -> En
 def _fastest(model: ClosedModel) -> Engine:
     """`species` if a short search finds them all, else `graph`, else `species` after a long search."""
     from compose.engines.species.engine import SpeciesEngine
-    from compose.engines.species.network import QUICK
+    from compose.engines.species.network import quick_allowance
 
     try:
-        return SpeciesEngine(model, QUICK)
+        return SpeciesEngine(model, quick_allowance(model))
     except Declined:
         pass
     try:

@@ -4,6 +4,7 @@ The rates are read from the running kernels: each candidate event is enumerated 
 """
 
 import contextlib
+import itertools
 import math
 import random
 from collections import defaultdict
@@ -18,9 +19,11 @@ from compose.engines.graph.kernel import GraphMachine
 from compose.engines.kernel.block import attacher
 from compose.engines.kernel.events import carry_out
 from compose.engines.kernel.jit import entry, kernel
+from compose.engines.kernel.lanes import FEW
 from compose.engines.species.catalogue import Allowance
 from compose.engines.species.engine import SpeciesEngine, SpeciesRun
 from compose.engines.species.kernel import SpeciesMachine
+from compose.engines.species.machine import CLASS_TREE, COUNT, COVERED, FIRST_MOVE, MOVES, RATE, STRIDE
 from compose.graphs.embeddings import embeddings
 from compose.graphs.sitegraph import disjoint_union
 from compose.rules.evaluation import evaluate_with
@@ -71,11 +74,16 @@ def state_of(run):
     return State(mixture, {token: run.machine.values[at] for token, at in run.layout.program.tokens.items()})
 
 
+def is_muted(s, channel):
+    return channel in s.muted[: 2 * s.muted_count : 2]
+
+
 def channel_events(run, call, channel, weight_of):
     s = run.machine
     rate = s.values[s.channel_registers[3 * channel]]
     for _ in candidates(s, call, channel):
         if rate and call(s.address, ADMITS, channel, 0):
+            assert not is_muted(s, channel)
             weight = weight_of(s, channel)
             with undone(s):
                 assert call(s.address, CARRY_OUT, channel, 0) == 0
@@ -92,32 +100,55 @@ def graph_events(run):
     s.side_enough = np.full(len(s.side_enough), 10**9)
     for channel in range(s.channels):
         counted = s.values[s.channel_registers[3 * channel + 1 : 3 * channel + 3]].prod()
-        assert counted == pytest.approx(sum(graph_weight(s, channel) for _ in candidates(s, graph_hook, channel)))
+        listed = sum(graph_weight(s, channel) for _ in candidates(s, graph_hook, channel))
+        assert counted == pytest.approx(0 if is_muted(s, channel) else listed)
         yield from channel_events(run, graph_hook, channel, graph_weight)
+
+
+def side_weights(s, side):
+    entries = slice(*s.side_species_start[side : side + 2])
+    return s.amounts[COUNT::STRIDE][s.side_species[entries]] * s.side_weight[entries]
 
 
 def species_weight(s, channel):
     weight = 1.0
-    for side, tree in enumerate(s.side_tree[s.side_tree_start[channel] : s.side_tree_start[channel + 1]]):
-        assert s.values[s.tree_total[tree]] == pytest.approx(s.leaf[s.leaf_start[tree] : s.leaf_start[tree + 1]].sum())
-        taken = list(s.reactant[:side]).count(s.reactant[side])
-        weight *= s.leaf[s.leaf_start[tree] + s.chosen[side]] * (1 - taken / s.count[s.reactant[side]])
+    for number, side in enumerate(s.reactants[s.reactants_start[channel] : s.reactants_start[channel + 1]]):
+        taken = list(s.reactant[:number]).count(s.reactant[number])
+        weight *= side_weights(s, side)[s.chosen[number]] * (1 - taken / s.amounts[s.reactant[number] * STRIDE + COUNT])
     return weight
+
+
+def move_events(run):
+    """Each ticket is drawn at its class's rate, and kept as `draw_move` keeps it."""
+    s = run.machine
+    for kind in range(s.classes):
+        tickets = s.roster[s.roster_start[kind] :][: s.class_tickets[kind]]
+        for species, first, held in zip(*np.unique(tickets, return_index=True, return_counts=True), strict=True):
+            count, covered, rate = s.amounts[species * STRIDE :][[COUNT, COVERED, RATE]]
+            kept = rate * count / (s.class_bound[kind] * covered)
+            assert kept <= 1
+            drawn, used = s.leaf[s.leaf_start[CLASS_TREE] + kind] * held / len(tickets), 0
+            more = s.indices[species * STRIDE + FIRST_MOVE]
+            for move in itertools.chain(range(species * FEW, (species + 1) * FEW), itertools.count(more)):
+                if count and s.move_share[move] > used:
+                    with undone(s):
+                        s.move, s.ticket, s.reactant[0] = move, s.roster_start[kind] + first, species
+                        assert species_hook(s.address, CARRY_OUT, MOVES, 0) == 0
+                        yield outcome(state_of(run)), drawn * kept * (s.move_share[move] - used)
+                if (used := s.move_share[move]) == 1:
+                    break
 
 
 def species_events(run):
     s = run.machine
+    for side in range(s.sides):
+        total = pytest.approx(side_weights(s, side).sum())
+        assert s.partial_sums[s.side_coarse[side] : s.side_fine[side]].sum() == total
+        assert s.partial_sums[s.side_fine[side] : s.side_coarse[side + 1]].sum() == total
+        assert s.values[s.side_register[side]] == total
     for channel in range(1, s.channels):
         yield from channel_events(run, species_hook, channel, species_weight)
-    for species in s.count.nonzero()[0]:
-        moves = range(s.move_start[species], s.move_start[species + 1])
-        for move, share in zip(moves, np.diff([0, *s.move_share[moves]]), strict=True):
-            if rate := s.leaf[s.leaf_start[1] + species] * share:
-                with undone(s):
-                    s.move_share[moves] = np.array(moves) >= move
-                    s.chosen[0] = species
-                    assert species_hook(s.address, CARRY_OUT, 0, 0) == 0
-                    yield outcome(state_of(run)), rate
+    yield from move_events(run)
 
 
 def assert_pools_equal_a_recount(run):
@@ -165,5 +196,7 @@ def test_species_has_the_reference_rates(events_first):
     lively = 0
     for seed in range(1000 * events_first, 1000 * events_first + 120):
         with contextlib.suppress(compose.Declined):
-            lively += compare_rates(seed, events_first, lambda m: SpeciesRun(SpeciesEngine(m, SMALL)), species_events)[1] > 1
+            lively += (
+                compare_rates(seed, events_first, lambda m: SpeciesRun(SpeciesEngine(m, SMALL)), species_events)[1] > 1
+            )
     assert lively >= 15

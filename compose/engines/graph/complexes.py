@@ -131,7 +131,7 @@ def separate(s: GraphState, one: int, other: int) -> None:
 
 
 @kernel
-def nth_in_complex(s: GraphState, number: int, pool: int, index: int) -> int:
+def _nth_in_complex(s: GraphState, number: int, pool: int, index: int) -> int:
     tag = s.cell[s.members[s.pool_start[pool]]]
     for at in range(_collect(s, s.complex_member[number])):
         agent = s.queue[at]
@@ -142,12 +142,33 @@ def nth_in_complex(s: GraphState, number: int, pool: int, index: int) -> int:
     return -1
 
 
+@inlined
+def _tally_of(s: GraphState, number: int, pool: int) -> int:
+    return s.tally[number * s.tallies + s.pool_tally[pool]]
+
+
+@inlined
+def _is_giant(s: GraphState, number: int, pool: int) -> bool:
+    """Whether it is quicker to look through the whole pool than through the complex."""
+    return _tally_of(s, number, pool) * float(s.complex_size[number]) > s.pool_size[pool]
+
+
+@kernel
+def next_in_complex(s: GraphState, number: int, pool: int, index: int) -> tuple[int, int]:
+    """The first member of the pool in this complex at or after `index`, or -1; and its index."""
+    if not _is_giant(s, number, pool):
+        return (_nth_in_complex(s, number, pool, index) if index < _tally_of(s, number, pool) else -1), index
+    for later in range(index, s.pool_size[pool]):
+        agent = int(s.members[s.pool_start[pool] + later])
+        if s.cell[agent + COMPLEX] == number:
+            return agent, later
+    return -1, index
+
+
 @kernel
 def draw_in_complex(s: GraphState, number: int, pool: int) -> int:
-    """In a giant complex, it is quicker to draw from the whole pool until the complex is hit."""
-    count = s.tally[number * s.tallies + s.pool_tally[pool]]
-    if count * float(s.complex_size[number]) <= s.pool_size[pool]:
-        return nth_in_complex(s, number, pool, below(s, count))
+    if not _is_giant(s, number, pool):
+        return _nth_in_complex(s, number, pool, below(s, _tally_of(s, number, pool)))
     while True:
         agent = s.members[s.pool_start[pool] + below(s, s.pool_size[pool])]
         if s.cell[agent + COMPLEX] == number:

@@ -12,9 +12,9 @@ from compose.base import limits
 from compose.base.errors import Declined, ModelError
 from compose.engines.graph.kernel import GraphMachine, advance_graph
 from compose.engines.graph.tables import GraphTables
-from compose.engines.kernel.block import packed
+from compose.engines.kernel.block import aligned_zeros, packed
 from compose.engines.kernel.running import Run
-from compose.engines.kernel.tables import Tree, aligned_zeros, forest
+from compose.engines.kernel.tables import Tree, forest
 from compose.engines.protocol import Engine, Trace
 from compose.engines.variants import variants
 from compose.graphs.canonical import census

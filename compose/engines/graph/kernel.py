@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from compose.engines.graph import actions
-from compose.engines.graph.complexes import draw_in_complex, nth_in_complex, within
+from compose.engines.graph.complexes import draw_in_complex, next_in_complex, within
 from compose.engines.graph.machine import COMPLEX, GraphState
 from compose.engines.kernel.block import attacher
 from compose.engines.kernel.jit import entry, inlined, kernel
@@ -78,17 +78,16 @@ def _is_unary(s: GraphState, channel: int) -> bool:
 def _next_choice(s: GraphState, channel: int, number: int) -> bool:
     side = s.side_start[channel] + number
     pool, index = s.side_pool[side], s.chosen[number] + 1
-    s.chosen[number] = index
     if number and s.locality[channel] == _TOGETHER:
-        home = s.cell[s.image[s.side_root[side - 1]] + COMPLEX]
-        if index >= s.tally[home * s.tallies + s.pool_tally[pool]]:
-            return False
-        _place(s, side, nth_in_complex(s, home, pool, index))
-    elif index < s.pool_size[pool] and index < s.side_enough[side]:
-        _place(s, side, s.members[s.pool_start[pool] + index])
+        root, index = next_in_complex(s, s.cell[s.image[s.side_root[side - 1]] + COMPLEX], pool, index)
     else:
-        return False
-    return True
+        root = (
+            s.members[s.pool_start[pool] + index] if index < s.pool_size[pool] and index < s.side_enough[side] else -1
+        )
+    s.chosen[number] = index
+    if root >= 0:
+        _place(s, side, root)
+    return root >= 0
 
 
 @inlined
@@ -97,8 +96,8 @@ def _has_room(s: GraphState) -> bool:
 
 
 @inlined
-def _observe(s: GraphState) -> None:
-    """Every count is always current."""
+def _nothing(s: GraphState) -> None:
+    """Every count is always current, and every sum is in a tree."""
 
 
 class GraphMachine(GraphState):
@@ -107,7 +106,7 @@ class GraphMachine(GraphState):
     admits = staticmethod(_admits)  # type: ignore[assignment]
     apply = staticmethod(actions.apply)  # type: ignore[assignment]
     has_room = staticmethod(_has_room)  # type: ignore[assignment]
-    observe = staticmethod(_observe)  # type: ignore[assignment]
+    observe = sum_afresh = staticmethod(_nothing)  # type: ignore[assignment]
 
 
 attach = attacher(GraphMachine)

@@ -88,12 +88,32 @@ def _refresh_touched(s: Machine) -> None:
 def refresh(s: Machine) -> None:
     if s.touched_count:
         _refresh_touched(s)
-    if s.few_channels:
-        total = 0.0
-        for channel in range(s.channels):
-            total += _finite_activity(s, channel)
-            s.cumulative[channel] = total
-        s.values[ACTIVITY] = total
+    if s.few_channels and (s.urgent_count or not _sum_ordinary(s)):
+        _sum_with_care(s)
+
+
+@inlined
+def _sum_ordinary(s: Machine) -> bool:
+    """Sum the few channels, and say whether none of them is urgent."""
+    total, least, channel = 0.0, 0.0, 0
+    while channel < s.channels:
+        candidates = candidates_of(s, channel)
+        if candidates > 0:
+            activity = rate_of(s, channel) * candidates
+            total, least = total + activity, activity if activity < least else least
+        s.cumulative[channel] = total
+        channel += 1
+    s.values[ACTIVITY] = total
+    return (total < math.inf) & (least == 0)
+
+
+@kernel
+def _sum_with_care(s: Machine) -> None:
+    total = 0.0
+    for channel in range(s.channels):
+        total += _finite_activity(s, channel)
+        s.cumulative[channel] = total
+    s.values[ACTIVITY] = total
 
 
 @inlined

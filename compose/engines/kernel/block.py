@@ -7,7 +7,6 @@ sees as bare pointers. Kernels therefore check no bounds and allocate nothing.
 
 from __future__ import annotations
 
-import functools
 import typing
 from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
@@ -26,6 +25,8 @@ from numba.extending import (
     register_model,
 )
 
+_CACHE_LINE = 64
+
 B = TypeVar("B", bound="Block")
 
 Ints = Annotated[np.ndarray, np.int32]
@@ -33,12 +34,16 @@ Longs = Annotated[np.ndarray, np.int64]
 Reals = Annotated[np.ndarray, np.float64]
 
 
-@functools.cache
+_FIELDS: dict[type, dict[str, tuple[int, Any]]] = {}
+
+
 def _fields(block: type) -> dict[str, tuple[int, Any]]:
     """Each field's slot, and `int`, `float` or the dtype of its elements."""
-    hints = typing.get_type_hints(block, include_extras=True)
-    kinds = {name: hint if hint in (int, float) else typing.get_args(hint)[1] for name, hint in hints.items()}
-    return {name: (slot, kind) for slot, (name, kind) in enumerate(kinds.items())}
+    if block not in _FIELDS:
+        hints = typing.get_type_hints(block, include_extras=True)
+        kinds = {name: hint if hint in (int, float) else typing.get_args(hint)[1] for name, hint in hints.items()}
+        _FIELDS[block] = {name: (slot, kind) for slot, (name, kind) in enumerate(kinds.items())}
+    return _FIELDS[block]
 
 
 class Block:
@@ -138,9 +143,20 @@ def attacher(block: type[B]) -> Callable[[int], B]:
     return intrinsic(attach)
 
 
+def aligned_zeros(size: int, dtype: Any = np.float64) -> np.ndarray:
+    """Zeros that start on a cache line."""
+    spare = np.zeros(size + _CACHE_LINE, dtype)
+    skip = -spare.ctypes.data % _CACHE_LINE // spare.itemsize
+    return spare[skip : skip + size]
+
+
+def _aligned(array: np.ndarray) -> np.ndarray:
+    copy = aligned_zeros(array.size, array.dtype)
+    copy[:] = array.reshape(-1)
+    return copy
+
+
 def packed(block: type[Block], values: dict[str, Any]) -> dict[str, Any]:
     """The values as a block stores them, so that many blocks can share them without copies."""
     kinds = {name: _fields(block)[name][1] for name in values}
-    return {
-        n: v if kinds[n] in (int, float) else np.ascontiguousarray(v, kinds[n]).reshape(-1) for n, v in values.items()
-    }
+    return {n: v if kinds[n] in (int, float) else _aligned(np.asarray(v, kinds[n])) for n, v in values.items()}

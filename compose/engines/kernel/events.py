@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from compose.engines.kernel.activity import candidates_of, rate_of, refresh, swap_urgent, touch
+from compose.engines.kernel.activity import candidates_of, rate_of, refresh, refresh_channel, swap_urgent, touch
 from compose.engines.kernel.jit import inlined, kernel
-from compose.engines.kernel.machine import BAD_RATE, RUNNING, STANDSTILL, Machine
+from compose.engines.kernel.machine import BAD_RATE, EVENTS, NOUGHT, RUNNING, STANDSTILL, Machine
 from compose.engines.kernel.randomness import below, uniform
 
 _LUCKY_DRAWS = 2
+_PATIENCE = 1000
 
 
 @kernel
@@ -90,6 +91,8 @@ def find_bad_rate(s: Machine) -> int:
 def carry_out(s: Machine, channel: int) -> int:
     """Apply the event that was drawn, with its tokens. The caller refreshes."""
     s.culprit = channel
+    if s.muted_count:
+        _unmute(s)
     if s.token_changes_start[channel] < s.token_changes_start[channel + 1]:
         _change_tokens(s, channel)
     return s.apply(s, channel)
@@ -108,3 +111,33 @@ def _change_tokens(s: Machine, channel: int) -> None:
     for at in range(first, last):
         s.values[s.token_changes[2 * at]] += s.token_amounts[at]
         touch(s, s.token_changes[2 * at])
+
+
+@kernel
+def note_null(s: Machine, channel: int) -> None:
+    """After as many null events in a row as a search would cost, mute the channel if it has nothing but clashes."""
+    if s.streak_began != s.values[EVENTS]:
+        s.streak_began, s.null_streak = s.values[EVENTS], 0
+    s.null_streak += 1
+    if channel < 0 or not s.may_mute[channel] or s.null_streak < _PATIENCE + candidates_of(s, channel):
+        return
+    s.null_streak = 0
+    if not _has_event(s, channel):
+        s.muted[2 * s.muted_count], s.muted[2 * s.muted_count + 1] = channel, s.channel_registers[3 * channel + 1]
+        s.muted_count += 1
+        _count_from(s, channel, NOUGHT)
+        refresh_all(s)
+
+
+@kernel
+def _unmute(s: Machine) -> None:
+    for at in range(s.muted_count):
+        _count_from(s, s.muted[2 * at], s.muted[2 * at + 1])
+    s.muted_count = 0
+
+
+@kernel
+def _count_from(s: Machine, channel: int, register: int) -> None:
+    s.channel_registers[3 * channel + 1] = register
+    if not s.few_channels:
+        refresh_channel(s, channel)

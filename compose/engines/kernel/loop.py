@@ -5,13 +5,14 @@ from __future__ import annotations
 from compose.engines.kernel.activity import draw_channel, refresh, refresh_channel, touch
 from compose.engines.kernel.bytecode import run_slice
 from compose.engines.kernel.clock import record, wait
-from compose.engines.kernel.events import carry_out, draw_urgent, find_bad_rate, refresh_all, standstill
+from compose.engines.kernel.events import carry_out, draw_urgent, find_bad_rate, note_null, refresh_all, standstill
 from compose.engines.kernel.interventions import begin_round, intervene
 from compose.engines.kernel.jit import inlined, kernel
 from compose.engines.kernel.machine import (
     CPU_TIME,
     EVENTS,
     FINISHED,
+    LOWERED,
     NEEDS_ROOM,
     NULLS,
     PAUSED,
@@ -61,24 +62,30 @@ def _step(s: Machine) -> int:
             return status
         channel = draw_urgent(s)
     if channel < 0:
-        if not (s.event_due or wait(s)) or _conditions_come_first(s):
-            return RUNNING
-        channel = draw_channel(s)
-        if channel < 0 or not s.draw(s, channel):
-            _null_event(s)
-            return RUNNING
-    return _event(s, channel)
+        channel = _draw_finite(s) if s.event_due or wait(s) else -1
+    return _event(s, channel) if channel >= 0 else RUNNING
 
 
 @inlined
-def _conditions_come_first(s: Machine) -> bool:
-    """Conditions on the time are tested just before each event, which is then chosen from what they leave."""
+def _draw_finite(s: Machine) -> int:
+    """The channel of the event that is due; -1 if it comes to nothing, or must be drawn again.
+
+    Conditions on the time are tested just before each event, which is then drawn from what they leave.
+    """
+    channel = draw_channel(s)
+    happens = channel >= 0 and s.draw(s, channel)
+    if s.thinned:
+        if s.thinned == LOWERED:
+            refresh_all(s)
+        s.thinned = 0
+        return -1
     if s.listening_to_time and not s.event_due:
         s.event_due = 1
         begin_round(s, False, False)
-        return True
-    s.event_due = 0
-    return False
+        return -1
+    if not happens:
+        _null_event(s, channel)
+    return channel if happens else -1
 
 
 @inlined
@@ -98,9 +105,11 @@ def _event(s: Machine, channel: int) -> int:
 
 
 @kernel
-def _null_event(s: Machine) -> None:
+def _null_event(s: Machine, channel: int) -> None:
     s.values[NULLS] += 1
+    s.event_due = 0
     s.instant_events += 1
+    note_null(s, channel)
     if s.watched[NULLS]:
         touch(s, NULLS)
         refresh_all(s)
@@ -109,6 +118,7 @@ def _null_event(s: Machine) -> None:
 @kernel
 def _sum_afresh(s: Machine, expressions_too: bool) -> None:
     s.until_rebuild = _EVENTS_BETWEEN_REBUILDS
+    s.sum_afresh(s)
     for tree in range(s.trees):
         rebuild(s, tree)
     for group in range(s.varying_slice if expressions_too else 0):

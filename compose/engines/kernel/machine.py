@@ -8,11 +8,12 @@ from __future__ import annotations
 
 from compose.engines.kernel.block import Block, Ints, Longs, Reals
 
-UNIT, TIME, EVENTS, NULLS, END_TIME, CPU_TIME, ACTIVITY = range(7)
-FIXED_REGISTERS = 7
+UNIT, TIME, EVENTS, NULLS, END_TIME, CPU_TIME, ACTIVITY, NOUGHT = range(8)
+FIXED_REGISTERS = 8
 
 RUNNING, PAUSED, FINISHED, NEEDS_ROOM, OUTPUT, BAD_RATE, OVERSTEP, STANDSTILL = range(8)
 APPLY, UPDATE, SET_TOKEN, EXTERNAL = range(4)
+THINNED, LOWERED = 1, 2
 UNDRAWN = float("-inf")
 
 
@@ -21,6 +22,7 @@ class Machine(Block):
 
     values: Reals
     random_state: int
+    ziggurat: Reals
     budget: int
     culprit: int
     culprit_step: int
@@ -66,6 +68,11 @@ class Machine(Block):
     urgent: Ints
     urgent_position: Ints
     urgent_count: int
+    may_mute: Ints
+    muted: Ints
+    muted_count: int
+    null_streak: int
+    streak_began: float
     token_changes: Ints
     token_changes_start: Ints
     token_amounts: Reals
@@ -73,6 +80,7 @@ class Machine(Block):
     # The clock, and the samples.
     moment: float
     event_due: int
+    thinned: int
     tick: float
     instant_since: float
     instant_events: int
@@ -121,7 +129,11 @@ class Machine(Block):
 
     @staticmethod
     def draw(s: Machine, channel: int) -> bool:
-        """Choose a candidate of the channel by weight. False if it is no event, as in a clash."""
+        """Choose a candidate of the channel by weight. False if it is no event, as in a clash.
+
+        An engine may overstate a channel's activity, and set `thinned` on the candidates that make up the excess: to
+        `LOWERED` if it has also changed that activity.
+        """
         raise NotImplementedError
 
     @staticmethod
@@ -147,4 +159,9 @@ class Machine(Block):
     @staticmethod
     def observe(s: Machine) -> None:
         """Bring up to date the counts that only observables read."""
+        raise NotImplementedError
+
+    @staticmethod
+    def sum_afresh(s: Machine) -> None:
+        """Work out from scratch the sums that the engine keeps outside the trees."""
         raise NotImplementedError

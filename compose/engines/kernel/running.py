@@ -17,6 +17,7 @@ from compose.engines import schedule
 from compose.engines.kernel import machine as codes
 from compose.engines.kernel.loop import GO_ON, HOLD_STATE, RESUM, START
 from compose.engines.kernel.machine import Machine
+from compose.engines.kernel.randomness import ziggurat
 from compose.engines.kernel.tables import Layout, Tables
 from compose.engines.protocol import Trace
 from compose.engines.recording import Recorder
@@ -84,7 +85,7 @@ class Run(abc.ABC, Generic[M]):
 
     def _check_alarms(self) -> None:
         for index in np.flatnonzero(self.machine.ring - self._first_rings > limits.ALARMS):
-            raise schedule.too_many_alarms(self.model, index)
+            raise schedule.too_many_alarms(self.model, int(index))
 
     def serve(self, status: int) -> int:
         s = self.machine
@@ -147,6 +148,9 @@ def _scratch(model: ClosedModel, layout: Layout) -> Tables:
         "cumulative": np.full(channels + 1, math.inf),
         "urgent_position": np.full(channels, -1),
         "alive": np.ones(steps),
+        "channel_registers": np.array(layout.tables["channel_registers"]),
+        "muted": np.zeros(2 * channels),
+        "ziggurat": ziggurat(),
         "moment": codes.UNDRAWN,
         "current": -1,
         "remaining": -1.0,

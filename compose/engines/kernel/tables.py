@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -10,20 +11,20 @@ import attrs
 import numpy as np
 
 from compose.engines import schedule
+from compose.engines.kernel.block import aligned_zeros
 from compose.engines.kernel.lanes import WIDTH
 from compose.engines.kernel.machine import ACTIVITY, APPLY, EXTERNAL, SET_TOKEN, TIME, UNIT, UPDATE
 from compose.engines.kernel.program import Program
+from compose.engines.kernel.trees import DRIFT_TOLERANCE
 from compose.engines.variants import Variant
-from compose.graphs.expressions import ONE, Expr, Name
+from compose.graphs.expressions import ONE, Clock, Expr, Name
 from compose.systems.closed import ClosedModel
 from compose.systems.gluing import partition
 from compose.systems.parts import Effect
 
 Tables = dict[str, Any]
 
-FEW_CHANNELS = 8
-_DRIFT_TOLERANCE = 2.0**-16
-_CACHE_LINE = 64
+_FEW_CHANNELS, _SUMS_FOR_ONE_UPDATE, _MOST_SUMMED = 8, 4, 64
 
 
 @attrs.frozen
@@ -52,12 +53,6 @@ def ragged(name: str, rows: Sequence[Sequence[Any]]) -> Tables:
     return {name: [item for row in rows for item in row], f"{name}_start": np.cumsum([0, *map(len, rows)])}
 
 
-def aligned_zeros(size: int, dtype: type = np.float64) -> np.ndarray:
-    spare = np.zeros(size + _CACHE_LINE, dtype)
-    skip = -spare.ctypes.data % _CACHE_LINE // spare.itemsize
-    return spare[skip : skip + size]
-
-
 def forest(channels: int, trees: Sequence[Tree]) -> Tables:
     """Empty sum trees: one over the channels, and then these."""
     trees = [Tree(ACTIVITY, channels), *trees]
@@ -69,7 +64,7 @@ def forest(channels: int, trees: Sequence[Tree]) -> Tables:
         "trees": len(trees),
         "tree_total": [tree.register for tree in trees],
         "tree_used": [tree.leaves for tree in trees],
-        "tree_tolerance": [0.0 if tree.exact else _DRIFT_TOLERANCE for tree in trees],
+        "tree_tolerance": [0.0 if tree.exact else DRIFT_TOLERANCE for tree in trees],
         "tree_floor": np.zeros(len(trees)),
         "leaf": np.zeros(leaf_start[-1]),
         "leaf_start": leaf_start,
@@ -101,8 +96,10 @@ class Layout:
         self._model = model
         self._active = sum(channel.variant is None or channel.variant.origin < len(model.rules) for channel in channels)
         self._registers = [self._channel_registers(channel) for channel in channels]
+        self._few = self._are_few()
         self._live = program.needed(self._live_roots())
         self._groups = self._live_groups()
+        self._counts_nulls = any(Clock("E-") in formula.walk() for formula in model.source.formulas())
         self._timed = program.downstream(TIME)
         rates = [rate for rate, _, _ in self._registers[: self._active]]
         self._slices = [*map(program.code, self._groups), program.code(program.needed(rates) & self._timed)]
@@ -114,6 +111,13 @@ class Layout:
     def _channel_registers(self, channel: Channel) -> tuple[int, int, int]:
         rate = self.program.register(channel.variant.scalar if channel.variant else ONE)
         return rate, self.program.product(channel.counts[:1]), self.program.product(channel.counts[1:])
+
+    def _are_few(self) -> bool:
+        """Whether to sum all channels after each event. That beats a tree when one count feeds many of them."""
+        readers = Counter(count for channel in self.channels[: self._active] for count in set(channel.counts))
+        return self._active <= min(
+            _FEW_CHANNELS + _SUMS_FOR_ONE_UPDATE * max(readers.values(), default=0), _MOST_SUMMED
+        )
 
     def _token_changes(self, channel: Channel) -> list[tuple[int, int]]:
         tokens = channel.variant.rule.tokens if channel.variant else ()
@@ -144,9 +148,10 @@ class Layout:
         varying = [index for index in range(self._active) if self._registers[index][0] in self._timed]
         return {
             "channels": self._active,
-            "few_channels": self._active <= FEW_CHANNELS,
+            "few_channels": self._few,
             "channel_registers": self._registers,
             "channel_sides": [channel.sides for channel in self.channels],
+            "may_mute": [self._may_mute(channel) for channel in self.channels],
             "channel_rule": origins,
             "rule_start": np.searchsorted(origins, np.arange(rules + 1)),
             **ragged("token_changes", [self._token_changes(channel) for channel in self.channels]),
@@ -155,13 +160,19 @@ class Layout:
             "varying_slice": len(self._groups),
         }
 
+    def _may_mute(self, channel: Channel) -> bool:
+        """Whether only a change to the mixture can turn its clashes into events, and nothing counts null events."""
+        if channel.variant is None or self._counts_nulls:
+            return False
+        return self.program.register(channel.variant.rule.horizon or ONE) in self.program.constants
+
     def _dependency_tables(self) -> Tables:
         group_of = np.full(self.program.size, -1)
         for index, group in enumerate(self._groups):
             group_of[group] = index
         readers: list[list[int]] = [[] for _ in range(self.program.size)]
         group_channels: list[list[int]] = [[] for _ in self._groups]
-        for channel, registers in enumerate(self._registers[: self._active] if self._active > FEW_CHANNELS else ()):
+        for channel, registers in enumerate(self._registers[: self._active] if not self._few else ()):
             for register in set(registers) - set(self.program.constants):
                 (group_channels[group_of[register]] if group_of[register] >= 0 else readers[register]).append(channel)
         watched = [group >= 0 or bool(own) for group, own in zip(group_of, readers, strict=True)]

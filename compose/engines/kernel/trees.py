@@ -11,6 +11,8 @@ from compose.engines.kernel.lanes import SHIFT, WIDTH, add_after, first_above
 from compose.engines.kernel.machine import Machine
 from compose.engines.kernel.randomness import uniform
 
+DRIFT_TOLERANCE = 2.0**-16
+
 
 @inlined
 def set_weight(s: Machine, tree: int, index: int, weight: float) -> None:

@@ -10,14 +10,16 @@ import numpy as np
 
 from compose.base import limits
 from compose.base.errors import Declined
-from compose.engines.kernel.block import packed
+from compose.engines.kernel.block import aligned_zeros, packed
 from compose.engines.kernel.running import Run
-from compose.engines.kernel.tables import forest
+from compose.engines.kernel.tables import Tree, forest
 from compose.engines.protocol import Engine, Trace
 from compose.engines.species.catalogue import Allowance
 from compose.engines.species.kernel import SpeciesMachine, advance_species
+from compose.engines.species.machine import COUNT, STRIDE
+from compose.engines.species.moves import is_steady
 from compose.engines.species.network import THOROUGH, Network
-from compose.engines.species.tables import SpeciesTables, is_steady
+from compose.engines.species.tables import SpeciesTables
 from compose.graphs.canonical import canonical
 from compose.graphs.sitegraph import SiteGraph
 from compose.systems.closed import ClosedModel
@@ -37,8 +39,7 @@ class SpeciesEngine(Engine):
             raise Declined(f"it starts with more than the limit of {limits.SPECIES_AGENTS:.0e} agents")
         self.model = model
         self.values = self.tables.layout.program.initial_values(model)
-        leaf_start = forest(self.fixed["channels"], self.tables.trees)["leaf_start"]
-        self.bound = packed(SpeciesMachine, self.tables.for_values(model, leaf_start))
+        self.bound = packed(SpeciesMachine, self.tables.for_values(model))
 
     def with_parameters(self, model: ClosedModel) -> Engine:
         network = self.tables.network
@@ -54,17 +55,30 @@ class SpeciesEngine(Engine):
 
 class SpeciesRun(Run[SpeciesMachine]):
     def __init__(self, engine: SpeciesEngine) -> None:
-        machine = SpeciesMachine(**engine.fixed | forest(engine.fixed["channels"], engine.tables.trees) | engine.bound)
-        super().__init__(engine.model, engine.tables.layout, machine, engine.values)
-        machine.update(count=machine.count.copy(), leaf=machine.leaf.copy(), reactant=np.zeros(len(machine.chosen)))
+        s = SpeciesMachine(**engine.fixed, **engine.bound)
+        super().__init__(engine.model, engine.tables.layout, s, engine.values)
+        s.update(
+            **forest(s.channels, [Tree(engine.tables.move_total, s.classes)]),
+            amounts=aligned_zeros(len(s.amounts)),
+            reactant=np.zeros(len(s.chosen)),
+            class_bunch=np.zeros(s.classes),
+            class_tickets=np.zeros(s.classes),
+            roster=np.zeros(s.roster_start[-1], np.int32),
+            side_floor=np.zeros(s.sides + 1),
+            partial_sums=np.zeros(s.side_coarse[-1] + 2),
+        )
+        s.amounts[:] = engine.bound["amounts"]
+        self.counts = s.amounts[COUNT::STRIDE]
         self.catalogue = engine.tables.network.catalogue
 
     def call(self, task: int) -> int:
         return advance_species(self.machine.address, task)
 
     def census(self) -> Counter[SiteGraph]:
-        counts = self.machine.count
-        return Counter({canonical(self.catalogue.graph(number)): int(counts[number]) for number in counts.nonzero()[0]})
+        counts = self.counts
+        return Counter(
+            {canonical(self.catalogue.graph(int(number))): int(counts[number]) for number in counts.nonzero()[0]}
+        )
 
     def agents(self) -> float:
-        return float(self.machine.count @ np.array([len(shape.graph) for shape, _ in self.catalogue.species], float))
+        return float(self.counts @ np.array([len(shape.graph) for shape, _ in self.catalogue.species], float))

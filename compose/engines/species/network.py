@@ -18,12 +18,24 @@ from compose.graphs.sitegraph import SiteGraph
 from compose.rules.evaluation import evaluate_with
 from compose.systems.closed import ClosedModel
 
-QUICK = Allowance(species=100_000, shapes=100, agents_in_a_complex=16, rewrites=600, table_rows=1_000_000, steps=20_000)
 THOROUGH = Allowance(
     species=1_000_000, shapes=1_500, agents_in_a_complex=40, rewrites=6_000, table_rows=10_000_000, steps=100_000
 )
 _MOST_COMPONENTS = 5
 _CELLS_AT_ONCE = 10_000_000
+
+
+def quick_allowance(model: ClosedModel) -> Allowance:
+    """A search that gives up within about a second, and later only in proportion to the model's size."""
+    rules, types = len(model.rules), len(model.signature.agents)
+    return Allowance(
+        species=100_000,
+        shapes=60 + 3 * types,
+        agents_in_a_complex=16,
+        rewrites=400 + 3 * rules,
+        table_rows=1_000_000,
+        steps=10_000 + 20 * rules,
+    )
 
 
 class Network:
@@ -122,7 +134,7 @@ class _Matcher:
         found: dict[SiteGraph, list[tuple[int, ...]]] = {}
         types = {agent.type for agent in shape.graph}
         for side in sides:
-            if all(agent.type in types for agent in side.pool.pattern):
+            if side.types <= types:
                 if (skeleton := bare(side.pool.pattern)) not in found:
                     found[skeleton] = [match.images for match in embeddings(skeleton, shape.graph)]
                 self.placements += [(side, Placement(shape, images)) for images in found[skeleton]]
@@ -135,7 +147,7 @@ class _Matcher:
         grown, stride = [], max(1, _CELLS_AT_ONCE // max(coordinates.size, 1))
         for start in range(0, len(self.placements), stride):
             boxes = self.boxes[start : start + stride]
-            passing = ((coordinates >= boxes[:, 0]) & (coordinates <= boxes[:, 1])).all(axis=2)
+            passing: np.ndarray = np.logical_and.reduce((coordinates >= boxes[:, 0]) & (coordinates <= boxes[:, 1]), 2)
             for index in np.flatnonzero(passing.any(axis=1)):
                 side, placement = self.placements[start + index]
                 _extend(side, placement, species[passing[index]], coordinates[passing[index]], model)

@@ -48,6 +48,7 @@ class Side:
     pool: Pool
     batches: list[Batch] = attrs.Factory(list)
     size: int = 0
+    types: frozenset[str] = attrs.Factory(lambda self: frozenset(a.type for a in self.pool.pattern), takes_self=True)
 
     @property
     def species(self) -> np.ndarray:
@@ -127,7 +128,7 @@ class Block:
         sizes = [self.reaction.sides[index].size for index in self.sides]
         table = np.full((*sizes, max((rows.shape[1] for _, rows in self._rows), default=1)), NOTHING, np.int32)
         for entries, rows in self._rows:
-            table[(*entries, slice(rows.shape[1]))] = rows if entries else rows[0]
+            table[..., : rows.shape[1]][tuple(entries)] = rows if entries else rows[0]
         return table
 
     def _add_rows(self, batches: Sequence[Batch], catalogue: Catalogue, rewritten: dict) -> None:

@@ -1,0 +1,74 @@
+"""The state of a run on counts of species.
+
+A *move* is an event on one complex at a constant rate. Channel 0 holds them all, and every other channel is a reaction.
+"""
+
+from __future__ import annotations
+
+from compose.engines.kernel.block import Ints, Longs, Reals
+from compose.engines.kernel.machine import Machine
+
+MOVES, CLASS_TREE = 0, 1
+
+# What is known of one species lies together: `STRIDE` numbers in `amounts`, and as many in `indices`. Its first few
+# moves and its first entry are at positions that follow from its number, so that they can be fetched along with those;
+# the indices lead to any more.
+STRIDE = 4
+COUNT, COVERED, RATE = range(3)
+CLASS, FIRST_MOVE, FIRST_ENTRY, LAST_ENTRY = range(4)
+
+
+class SpeciesState(Machine):
+    species: int
+    amounts: Reals
+    indices: Ints
+
+    # A move's share is of its species' rate, with those before it.
+    # Its target is its one product, or else -1 less where its list of products starts.
+    move_share: Reals
+    move_target: Ints
+    move: int
+    ticket: int
+    reactant: Longs
+
+    # The roster, by class of rate.
+    classes: int
+    class_bound: Reals
+    class_bunch: Reals
+    class_tickets: Longs
+    class_target: Longs
+    roster: Ints
+    roster_start: Longs
+    patience: int
+
+    # An entry is the register of its side's total, its two partial sums, and its side.
+    entries: Ints
+    entry_weight: Reals
+    sides: int
+    side_register: Ints
+    side_shift: Ints
+    side_coarse: Ints
+    side_fine: Ints
+    side_floor: Reals
+    side_species: Ints
+    side_species_start: Ints
+    side_weight: Reals
+    partial_sums: Reals
+    weights_round: int
+    drifted: int
+
+    # A block's sides are pairs of a side and its stride. Each row of `products` ends in a negative number.
+    reactants: Ints
+    reactants_start: Ints
+    may_fail: Ints
+    block_start: Ints
+    block_offset: Longs
+    block_sides: Longs
+    block_sides_start: Ints
+    products: Ints
+
+    # Counts that only observables read.
+    tallies: int
+    tally_register: Ints
+    tally_species: Ints
+    tally_species_start: Ints

@@ -1,0 +1,142 @@
+"""Draw the next move in constant time and in memory that does not grow with the population.
+
+Species fall into classes of like total rate, each with a bound on that rate. A class holds *tickets*, each for a
+*bunch* of complexes of one species, and every species has enough to cover its count. A candidate is a uniform ticket
+of a class, kept with the probability that makes its rate exact. Spare tickets go when they are drawn, and the roster
+is written afresh, with bunches to suit, when a class is full or too many candidates have been thrown away.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from compose.engines.kernel.activity import touch
+from compose.engines.kernel.jit import inlined, kernel
+from compose.engines.kernel.lanes import FEW, first_above_of_few
+from compose.engines.kernel.machine import LOWERED, THINNED
+from compose.engines.kernel.randomness import below, uniform
+from compose.engines.kernel.trees import draw_leaf, rebuild, set_weight
+from compose.engines.species.machine import CLASS, CLASS_TREE, COUNT, COVERED, FIRST_MOVE, RATE, STRIDE, SpeciesState
+
+_REJECTIONS_FOR_EACH_TICKET = 16
+
+
+@inlined
+def draw_move(s: SpeciesState) -> bool:
+    """Set `ticket`, `reactant[0]` and `move`; or else mark the candidate as thinned."""
+    kind = draw_leaf(s, CLASS_TREE)
+    if kind < 0:
+        return False
+    s.ticket = s.roster_start[kind] + below(s, s.class_tickets[kind])
+    s.reactant[0] = species = s.roster[s.ticket]
+    at = species * STRIDE
+    if uniform(s) * s.class_bound[kind] * s.amounts[at + COVERED] >= s.amounts[at + RATE] * s.amounts[at + COUNT]:
+        _reject(s, species)
+        return False
+    share, move, more = uniform(s), species * FEW, s.indices[at + FIRST_MOVE]
+    lane = first_above_of_few(s.move_share, move, share)
+    while lane == FEW:
+        move, more = more, more + FEW
+        lane = first_above_of_few(s.move_share, move, share)
+    s.move = move + lane
+    return True
+
+
+@inlined
+def _reject(s: SpeciesState, species: int) -> None:
+    s.thinned = LOWERED
+    s.patience -= 1
+    if s.patience < 0:
+        enrol(s)
+    elif _has_spare(s, species):
+        _withdraw(s, species)
+    else:
+        s.thinned = THINNED
+
+
+@inlined
+def _has_spare(s: SpeciesState, species: int) -> bool:
+    at = species * STRIDE
+    return s.amounts[at + COVERED] - s.amounts[at + COUNT] >= s.class_bunch[s.indices[at + CLASS]]
+
+
+@inlined
+def _is_short(s: SpeciesState, species: int) -> bool:
+    """A species with no moves is covered by infinity."""
+    return s.amounts[species * STRIDE + COUNT] > s.amounts[species * STRIDE + COVERED]
+
+
+@inlined
+def hand_over(s: SpeciesState, source: int, target: int) -> None:
+    """Settle the tickets after the drawn complex has become one of `target`, and both counts are current."""
+    kind, spare = s.indices[source * STRIDE + CLASS], _has_spare(s, source)
+    if spare & _is_short(s, target) & (kind == s.indices[target * STRIDE + CLASS]):
+        s.roster[s.ticket] = target
+        s.amounts[source * STRIDE + COVERED] -= s.class_bunch[kind]
+        s.amounts[target * STRIDE + COVERED] += s.class_bunch[kind]
+        return
+    if spare:
+        _withdraw(s, source)
+    cover(s, target)
+
+
+@inlined
+def cover(s: SpeciesState, species: int) -> None:
+    if _is_short(s, species):
+        _issue(s, species)
+
+
+@kernel
+def _issue(s: SpeciesState, species: int) -> None:
+    kind = s.indices[species * STRIDE + CLASS]
+    ticket = s.roster_start[kind] + s.class_tickets[kind]
+    if ticket == s.roster_start[kind + 1]:
+        enrol(s)
+        return
+    s.roster[ticket] = species
+    _count_ticket(s, species, kind, 1)
+
+
+@kernel
+def _withdraw(s: SpeciesState, species: int) -> None:
+    kind = s.indices[species * STRIDE + CLASS]
+    s.roster[s.ticket] = s.roster[s.roster_start[kind] + s.class_tickets[kind] - 1]
+    _count_ticket(s, species, kind, -1)
+
+
+@inlined
+def _count_ticket(s: SpeciesState, species: int, kind: int, by: int) -> None:
+    s.class_tickets[kind] += by
+    s.amounts[species * STRIDE + COVERED] += by * s.class_bunch[kind]
+    set_weight(s, CLASS_TREE, kind, s.class_tickets[kind] * s.class_bunch[kind] * s.class_bound[kind])
+    touch(s, s.tree_total[CLASS_TREE])
+
+
+@kernel
+def enrol(s: SpeciesState) -> None:
+    _size_bunches(s)
+    for species in range(s.species):
+        kind, at = s.indices[species * STRIDE + CLASS], species * STRIDE
+        if kind >= 0:
+            tickets = int(np.ceil(s.amounts[at + COUNT] / s.class_bunch[kind]))
+            s.amounts[at + COVERED] = tickets * s.class_bunch[kind]
+            for ticket in range(s.class_tickets[kind], s.class_tickets[kind] + tickets):
+                s.roster[s.roster_start[kind] + ticket] = species
+            s.class_tickets[kind] += tickets
+    s.patience = s.species
+    for kind in range(s.classes):
+        s.leaf[s.leaf_start[CLASS_TREE] + kind] = s.class_tickets[kind] * s.class_bunch[kind] * s.class_bound[kind]
+        s.patience += _REJECTIONS_FOR_EACH_TICKET * s.class_tickets[kind]
+    rebuild(s, CLASS_TREE)
+    touch(s, s.tree_total[CLASS_TREE])
+
+
+@inlined
+def _size_bunches(s: SpeciesState) -> None:
+    for kind in range(s.classes):
+        s.class_bunch[kind], s.class_tickets[kind] = 0.0, 0
+    for species in range(s.species):
+        if s.indices[species * STRIDE + CLASS] >= 0:
+            s.class_bunch[s.indices[species * STRIDE + CLASS]] += s.amounts[species * STRIDE + COUNT]
+    for kind in range(s.classes):
+        s.class_bunch[kind] = np.floor(s.class_bunch[kind] / s.class_target[kind]) + 1

@@ -1,0 +1,102 @@
+"""The sums over the sides of reactions, and over the counts that expressions read.
+
+They change with most events and are drawn from by few. So each keeps only its total and two levels of partial sums,
+which three additions update, and a draw scans those.
+"""
+
+from __future__ import annotations
+
+from compose.engines.kernel.activity import touch
+from compose.engines.kernel.jit import inlined, kernel
+from compose.engines.kernel.randomness import uniform
+from compose.engines.kernel.trees import DRIFT_TOLERANCE
+from compose.engines.species.machine import COUNT, FIRST_ENTRY, LAST_ENTRY, STRIDE, SpeciesState
+
+
+@inlined
+def change_count(s: SpeciesState, species: int, by: float) -> None:
+    s.amounts[species * STRIDE + COUNT] += by
+    _change_entry(s, species, by)
+    entry = int(s.indices[species * STRIDE + FIRST_ENTRY])
+    while entry < s.indices[species * STRIDE + LAST_ENTRY]:
+        _change_entry(s, entry, by)
+        entry += 1
+    if s.drifted:
+        _sum_drifted(s, species)
+
+
+@inlined
+def _change_entry(s: SpeciesState, entry: int, by: float) -> None:
+    change, register = by * s.entry_weight[entry], s.entries[4 * entry]
+    s.values[register] += change
+    s.partial_sums[s.entries[4 * entry + 1]] += change
+    s.partial_sums[s.entries[4 * entry + 2]] += change
+    touch(s, register)
+    if s.weights_round:
+        s.drifted |= _has_drifted(s, s.entries[4 * entry + 3], s.values[register])
+
+
+@inlined
+def _has_drifted(s: SpeciesState, side: int, total: float) -> bool:
+    """As for a sum tree, a side must be summed afresh when its total falls far below its peak."""
+    if total * DRIFT_TOLERANCE > s.side_floor[side]:
+        s.side_floor[side] = total * DRIFT_TOLERANCE
+    return total < s.side_floor[side]
+
+
+@kernel
+def _sum_drifted(s: SpeciesState, species: int) -> None:
+    """A side may hold a species several times, so this waits until all its entries are in."""
+    s.drifted = 0
+    for entry in range(s.indices[species * STRIDE + FIRST_ENTRY], s.indices[species * STRIDE + LAST_ENTRY] + 1):
+        side = s.entries[4 * (entry if entry < s.indices[species * STRIDE + LAST_ENTRY] else species) + 3]
+        if s.values[s.side_register[side]] < s.side_floor[side]:
+            sum_side(s, side)
+
+
+@inlined
+def size_of(s: SpeciesState, side: int) -> int:
+    return s.side_species_start[side + 1] - s.side_species_start[side]
+
+
+@inlined
+def weight_of(s: SpeciesState, side: int, index: int) -> float:
+    at = s.side_species_start[side] + index
+    return s.amounts[s.side_species[at] * STRIDE + COUNT] * s.side_weight[at]
+
+
+@kernel
+def sum_side(s: SpeciesState, side: int) -> None:
+    shift, total = s.side_shift[side], 0.0
+    for at in range(s.side_coarse[side], s.side_coarse[side + 1]):
+        s.partial_sums[at] = 0.0
+    for index in range(size_of(s, side)):
+        weight = weight_of(s, side, index)
+        s.partial_sums[s.side_coarse[side] + (index >> 2 * shift)] += weight
+        s.partial_sums[s.side_fine[side] + (index >> shift)] += weight
+        total += weight
+    s.values[s.side_register[side]], s.side_floor[side] = total, total * DRIFT_TOLERANCE
+
+
+@inlined
+def _scan(s: SpeciesState, start: int, end: int, target: float) -> tuple[int, float]:
+    while start < end - 1 and target >= s.partial_sums[start]:
+        target -= s.partial_sums[start]
+        start += 1
+    return start, target
+
+
+@inlined
+def draw_entry(s: SpeciesState, side: int) -> int:
+    """-1 if rounding error leads past the last entry with any weight."""
+    size, shift = size_of(s, side), s.side_shift[side]
+    if size == 1:
+        return 0
+    coarse, fine = s.side_coarse[side], s.side_fine[side]
+    found, target = _scan(s, coarse, fine, uniform(s) * s.values[s.side_register[side]])
+    found, target = _scan(s, fine + ((found - coarse) << shift), s.side_coarse[side + 1], target)
+    for index in range((found - fine) << shift, size):
+        target -= weight_of(s, side, index)
+        if target < 0:
+            return index
+    return -1
