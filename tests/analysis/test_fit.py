@@ -51,6 +51,16 @@ def test_the_posterior_is_the_prior_cut_to_the_tolerance(prior, law):
     assert abs(weights @ table.N - mean) < 4.5 * np.sqrt((square - mean**2) * (weights @ weights))
 
 
+def test_both_modes_of_a_posterior_are_kept():
+    """k2 matches at 0.2 and at 0.8, where the mode is half as wide."""
+    match = {"y": "[min] ([sqrt] ((k2 - 0.2) ^ 2)) (2 * [sqrt] ((k2 - 0.8) ^ 2))"}
+    priors, settings = {"k2": "uniform(0, 1)"}, {"particles": 100, "tolerance": 0.01, "seed": 1, "jobs": 1}
+    found = compose.fit(chain(), {"time": [0], "y": [0]}, priors, match, engine=Exact, **settings)
+    weights = found.table().index.to_numpy()
+    assert abs(weights @ (found.table().k2 > 0.5) - 1 / 3) < 4.5 * np.sqrt(2 / 9 * (weights @ weights))
+    assert weights @ (found.table().k2 > 0.5) > 0 and found.rms <= 0.01
+
+
 def test_the_distance_is_the_rms_of_expressions_over_the_values_given():
     observed = {"day": [2, 1, 1], "both": [0.5, np.nan, 0.9], "b": [np.nan, 3, 4]}
     found = compose.fit(chain(), observed, PRIORS, {"both": "(A + B) / N", "b": "B"}, engine=Exact, **SMALL)

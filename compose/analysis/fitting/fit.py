@@ -141,7 +141,7 @@ def _seed(model: ClosedModel, seed: int | None, journal: Checkpoint, identity: s
 
 
 def _summarised(model: Model, priors: Mapping[str, Prior], population: Population) -> dict[str, Fitted]:
-    centre, parameters = central_row(population.values, population.weights), {}
+    centre, parameters = central_row(population.values, population.weights, population.distances), {}
     for (name, prior), values in zip(priors.items(), population.values.T, strict=True):
         ends = quantiles(values, population.weights, INTERVAL)
         low, high, *draws = shortened(np.concatenate([ends, values])).tolist()

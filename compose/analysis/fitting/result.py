@@ -41,7 +41,7 @@ class Fit:
 
     @property
     def values(self) -> dict[str, float]:
-        """The centre of the posterior: the draw that is nearest to the median of every parameter."""
+        """The centre of the posterior: of the draws that fit best, the one nearest to every parameter's median."""
         return {name: own.value for name, own in self._calibration.parameters.items()}
 
     @property

@@ -9,6 +9,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import sys
+import tempfile
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -54,16 +55,22 @@ def last_population(search: Search, trials: Trials) -> Population:
         parameter_priors=pyabc.Distribution(**dict(zip(_coordinates(search), standard, strict=True))),
         distance_function=lambda simulated, _observed: simulated["rms"],
         population_size=search.particles,
-        transitions=pyabc.LocalTransition(),
+        transitions=_local_kernel(search),
         eps=_MedianDownTo(search.tolerance),
         sampler=sampler,
     )
-    with silenced("ABC"):
-        smc.new("sqlite://")
+    # A database in memory would stay open, and complain if some other thread collected it.
+    with silenced("ABC"), tempfile.TemporaryDirectory() as folder:
+        smc.new(f"sqlite:///{folder}/history.db")
         smc.run(search.tolerance, search.generations, min_acceptance_rate=_LEAST_ACCEPTANCE)
     if sampler.population is None:
         raise _hopeless(trials)
     return sampler.population
+
+
+def _local_kernel(search: Search) -> Any:
+    """Few neighbours shape each particle's moves: with many, those of a small mode span the gap, and it dies out."""
+    return pyabc.LocalTransition(k=max(search.particles // 15, 5 * len(search.priors)), k_fraction=None, scaling=1.5)
 
 
 def _coordinates(search: Search) -> list[str]:
@@ -75,7 +82,7 @@ class _MedianDownTo(pyabc.MedianEpsilon):
     """The first generation takes any finite distance."""
 
     def __init__(self, tolerance: float) -> None:
-        super().__init__(initial_epsilon=sys.float_info.max)
+        super().__init__(initial_epsilon=sys.float_info.max, weighted=False)
         self.tolerance = tolerance
 
     def __call__(self, t: int) -> float:

@@ -16,12 +16,12 @@ def quantiles(values: np.ndarray, weights: np.ndarray, levels: Sequence[float]) 
     return np.interp(levels, np.cumsum(weights[order]) - weights[order] / 2, values[order])
 
 
-def central_row(values: np.ndarray, weights: np.ndarray) -> int:
-    """The draw whose ranks are nearest the middle. The medians themselves may lie off a curved ridge, and fit badly."""
+def central_row(values: np.ndarray, weights: np.ndarray, distances: np.ndarray) -> int:
+    """Of the closer half of the draws, that with the most middling ranks. The medians may lie between two modes."""
     ranks = np.empty_like(values)
     for column, order in enumerate(np.argsort(values, axis=0).T):
         ranks[order, column] = np.cumsum(weights[order]) - weights[order] / 2
-    return int(np.argmin(((ranks - 0.5) ** 2).sum(axis=1)))
+    return int(np.argmin(np.where(distances <= np.median(distances), ((ranks - 0.5) ** 2).sum(axis=1), np.inf)))
 
 
 def rounded(value: float, digits: int = _DIGITS) -> float:
