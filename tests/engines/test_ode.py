@@ -134,6 +134,8 @@ FORK = "%agent: A(s{o a b c}) %agent: B() %token: t %obs: a |A(s{a})| %obs: b |A
         ("%init: 90 A() A(s{o/c}) | 1 t @ inf A(s{c/o}) @ inf A(s{c/a}) @ inf", [90, 0, 180]),
         ("%init: 90 A() %init: 30 B() A(s{o/a}), B()- @ inf", [30, 0, 0]),
         ("%init: 90 A() %init: 90 B() A(s{o/c}), B()- @ inf A(s{c/b}) @ inf", [0, 90, 0]),
+        ("%init: 90 A() %init: 9 B() A(s{o/a}), B() @ inf A(s{o/b}) @ inf", [45, 45, 0]),
+        ("%init: 90 A() %init: 9 B() A(s{o/a}), B()- @ inf A(s{o/b}) @ inf", [9, 81, 0]),
         ("%init: 90 A() A(s{o/a}), A(s{o/b}) @ inf", [45, 45, 0]),
     ],
 )
@@ -221,7 +223,7 @@ def test_faults_are_errors(text, message):
     [
         ("%agent: A(l r) %init: 9 A() A(l[./1]), A(r[./1]) @ 1 {0}", "can grow past|more than"),
         (UNEVEN_TIE + "%init: 9 A(k{u}) %init: 9 A(k{v})", "depend on the order"),
-        (STILL + "%init: 9 B() A(x{u/p}), B()- @ inf A()-, B()- @ inf", "order matters"),
+        (STILL + "B()+ @ 1 A(x{u/p}), B()- @ inf A(x{u})-, B()- @ inf", "order matters"),
         (STILL + "A()- @ [T] > 1 [?] inf [:] 0", "has become infinite"),
         (STILL + "%mod: do $ADD 1 B(); repeat [true]", "after every event"),
         (STILL + "%var: k 0 %mod: [T] > 1 do $UPDATE k k + 1; repeat [true]", "after every event"),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import integrate
@@ -19,25 +19,36 @@ _MOST_STEPS = 5_000
 _USED_UP = 1e-11
 
 
-def applied(flow: Flow, state: np.ndarray, times: float, time: float, context: Context, species: int) -> np.ndarray:
-    """The state after `times` applications, or as many as there are matches for. The rates of `flow` are all 1."""
-    events = [channel for channel in flow.channels if not channel.signed]
+def applied(
+    rules: Sequence[Flow], state: np.ndarray, times: float, time: float, context: Context, species: int
+) -> np.ndarray:
+    """The state after `times` applications, or once a reactant runs out. Rules that match take equal turns.
+
+    Each rule is given as a flow at rate 1.
+    """
+
+    def present(state: np.ndarray) -> np.ndarray:
+        return np.concatenate([np.maximum(state[:species], 0), state[species:]])
 
     def direction(state: np.ndarray) -> np.ndarray:
         """The mean change in one application."""
-        present = np.concatenate([np.maximum(state[:species], 0), state[species:]])
-        matches = sum(math.prod(flow.totals(channel, present)) for channel in events)
-        return flow.derivative(time, present, context) / matches if matches > 0 else np.zeros(len(state))
+        state = present(state)
+        changes = [rule.derivative(time, state, context) / found for rule in rules if (found := _matches(rule, state))]
+        return np.mean(changes, axis=0) if changes else np.zeros(len(state))
 
-    if times <= 0 or not any(all(flow.totals(channel, state)) for channel in events):
+    if times <= 0 or not (active := [rule for rule in rules if _matches(rule, present(state))]):
         return state
     wanted = min(times, _FOR_EVER)
     after, left = _straight(direction, state, wanted, species) or _curved(direction, state, wanted, species)
     if left is None or (times == math.inf and left < wanted / 2):
-        rule = events[0].variant.rule
+        rule = active[0].channels[0].variant.rule
         raise ModelError(f"time stands still at {time:.6g}: rule '{rule.label}' applies without end", rule.place)
     after[:species][after[:species] < 100 * _USED_UP * state[:species]] = 0
     return after
+
+
+def _matches(rule: Flow, state: np.ndarray) -> float:
+    return sum(math.prod(rule.totals(channel, state)) for channel in rule.channels if not channel.signed)
 
 
 def _straight(direction: Direction, state: np.ndarray, times: float, species: int) -> tuple[np.ndarray, float] | None:

@@ -1,4 +1,4 @@
-"""A network's reactions as sparse matrices, still factorised: one table for each block, and none for pairs of blocks."""
+"""A network's reactions as sparse matrices, still factorised: a table for each block, none for pairs of blocks."""
 
 from __future__ import annotations
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 
 import attrs
 import numpy as np
@@ -105,7 +106,7 @@ class Course:
         if effect.rule is not None:
             is_real = triggers.reads_state(self.model, effect.formula or ZERO)
             origin = self.origin(effect)
-            self._apply(origin, self.system.applied.get(origin, []), value if is_real else copies(value))
+            self._apply({origin: self.system.applied.get(origin, [])}, value if is_real else copies(value))
         elif effect.kind == "update":
             self.context = attrs.evolve(self.context, updates={**self.context.updates, effect.target: value})
         elif effect.kind == "token":
@@ -124,19 +125,20 @@ class Course:
         amounts = {canonical(catalogue.graph(number)): float(f"{self.state[number]:.9g}") for number in present}
         return Counter(amounts), {name: float(self.state[index[Amount(name)]]) for name in self.model.signature.tokens}
 
-    def _apply(self, origin: int, channels: list[Channel], times: float) -> None:
-        if origin not in self._bulk_flows:
+    def _apply(self, rules: Mapping[int, list[Channel]], times: float) -> None:
+        for origin in rules.keys() - self._bulk_flows.keys():
+            channels = [channel if channel.signed else at_rate(channel, 1) for channel in rules[origin]]
             self._bulk_flows[origin] = self.system.flow(channels, self.model)
-        species = self.system.coordinates.species
-        self.state = bulk.applied(self._bulk_flows[origin], self.state, times, self.time, self.context, species)
+        flows, species = [self._bulk_flows[origin] for origin in rules], self.system.coordinates.species
+        self.state = bulk.applied(flows, self.state, times, self.time, self.context, species)
 
     def _settle(self) -> None:
         instants = self.system.instants
         self.state = instants.settled(self.state)
         for _ in range(_MOST_SETTLING_ROUNDS):
             before = self.state
-            for origin, channels in instants.meetings.items():
-                self._apply(origin, [at_rate(channel, 1) for channel in channels], math.inf)
+            for rules in instants.turns:
+                self._apply(rules, math.inf)
             if self.state is before:
                 return
         raise self._endless()

@@ -29,7 +29,7 @@ class PlainReaction(NamedTuple):
 
 
 class Expansion:
-    """`course` is the model after all that happens at its start, and `coordinates` are those that it can come to use."""
+    """`course` is the run after all that happens at its start, and `coordinates` are those that it can use."""
 
     def __init__(self, model: ClosedModel, limit: int) -> None:
         self.model = model

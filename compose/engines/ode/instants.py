@@ -1,4 +1,4 @@
-"""Rules of infinite rate. A species that such a rule rewrites on its own is *transient*, and is replaced by its fate."""
+"""Rules of infinite rate. A species that one rewrites on its own is *transient*, and is replaced by its fate."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from compose.base.errors import Declined
-from compose.engines.ode.channels import Channel, Coordinates, Table, incidence
+from compose.engines.ode.channels import Channel, Coordinates, incidence
 
 _DOUBLINGS = 24
 _NEGLIGIBLE = 1e-15
@@ -33,6 +33,9 @@ class Instants:
 
     Kappa breaks ties uniformly over rules, and then over the embeddings in the *whole* mixture. So the odds of a tie
     can depend on which other transient complexes are there; the species that can meet such a tie are `touchy`.
+
+    The other rules, `meetings`, are applied in bulk, in the groups of `turns`. If there is a `rivalry` for a species,
+    then no species has a fate of its own, and all the rules take turns together.
     """
 
     def __init__(self, channels: Sequence[Channel], coordinates: Coordinates) -> None:
@@ -40,7 +43,9 @@ class Instants:
             if channel.signed:
                 raise _declined(channel, "has an infinite rate and moves an amount of token that varies")
         self._size = size = coordinates.size
-        self._alone = by_rule([channel for channel in channels if len(channel.sides) == 1])
+        self.rivalry = _rivalry(channels)
+        alone = {channel for channel in channels if len(channel.sides) == 1 and not self.rivalry}
+        self._alone = by_rule([channel for channel in channels if channel in alone])
         self._matches = {rule: self._reactants(own) for rule, own in self._alone.items()}
         self._steps = {rule: self._mean_change(rule) for rule in self._alone}
         choices = sum((matches > 0 for matches in self._matches.values()), np.zeros(size))
@@ -52,8 +57,9 @@ class Instants:
         self.touchy = self._touchy(choices)
         for channel in channels:
             self._check_alone(channel)
-        self.meetings = by_rule([self._meeting(channel) for channel in channels if len(channel.sides) != 1])
-        self._check_no_rivals()
+        self.meetings = by_rule([self.resolved(channel) for channel in channels if channel not in alone])
+        self.turns = [self.meetings] if self.rivalry else [dict([rule]) for rule in self.meetings.items()]
+        self._check_no_chains()
         self.culprit = channels[-1].variant.rule if channels else None
 
     def resolved(self, channel: Channel) -> Channel:
@@ -114,23 +120,32 @@ class Instants:
         assert self._tie is not None
         return _declined(self._tie, "ties with another of infinite rate, at odds that depend on the order of events")
 
-    def _meeting(self, channel: Channel) -> Channel:
-        if self._reactants([channel])[self.transient].any():
-            raise _declined(channel, "has an infinite rate, and competes for a complex with another such rule")
-        return self.resolved(channel)
-
-    def _check_no_rivals(self) -> None:
+    def _check_no_chains(self) -> None:
+        """Order matters where a rule feeds one with which it competes, or changes the mix that another draws from."""
         for first, second in itertools.permutations(self.meetings.values(), 2):
-            tables = [table for channel in first for table in channel.tables]
-            changes = [(_touched(tables, sign), sign) for sign in (-1, 1)]
-            for side, (touched, sign) in itertools.product([s for channel in second for s in channel.sides], changes):
-                if touched[side.species].any() and (sign < 0 or len(np.unique(side.species)) > 1):
-                    other = second[0].variant.rule.label
-                    raise _declined(first[0], f"and rule '{other}' have infinite rates, and their order matters")
+            made = _touched(first, 1)
+            for side in (side for channel in second for side in channel.sides):
+                if made[side.species].any() and (self.rivalry or len(np.unique(side.species)) > 1):
+                    raise _order_matters(first[0], second[0])
 
 
-def _touched(tables: Sequence[Table], sign: int) -> np.ndarray:
+def _rivalry(channels: Sequence[Channel]) -> Declined | None:
+    """Why to decline, should it recur, if a rule between complexes competes with another for a species."""
+    for first, second in itertools.permutations(by_rule(channels).values(), 2):
+        if any(len(channel.sides) != 1 for channel in (*first, *second)):
+            used = _touched(first, -1)
+            if any(used[side.species].any() for channel in second for side in channel.sides):
+                return _order_matters(first[0], second[0])
+    return None
+
+
+def _order_matters(one: Channel, other: Channel) -> Declined:
+    return _declined(one, f"and rule '{other.variant.rule.label}' have infinite rates, and their order matters")
+
+
+def _touched(channels: Sequence[Channel], sign: int) -> np.ndarray:
     """The coordinates that some row raises, or for the sign -1 lowers."""
+    tables = (table for channel in channels for table in channel.tables)
     return sum((sign * table.change).maximum(0).sum(axis=1) for table in tables) > 0
 
 

@@ -87,12 +87,15 @@ class System:
 
     def recurring_meetings(self, state: np.ndarray) -> tuple[Channel, ...]:
         """The channels of infinite rate between complexes that could fire again as this settled state evolves."""
-        return tuple(
+        recurring = tuple(
             channel
             for rule in self.instants.meetings.values()
             for channel in rule
             if all(state[side.species].any() or self._fed[side.species].any() for side in channel.sides)
         )
+        if recurring and self.instants.rivalry:
+            raise self.instants.rivalry
+        return recurring
 
 
 def at_rate(channel: Channel, rate: float) -> Channel:
