@@ -16,14 +16,14 @@ from compose.engines.ode.channels import Channel, Table
 from compose.engines.ode.course import Course
 from compose.engines.ode.engine import OdeEngine
 from compose.engines.ode.instants import diagonal
-from compose.engines.ode.linear import factorised
+from compose.engines.ode.linear import factorised, quiet_arithmetic
 from compose.graphs.sitegraph import SiteGraph
 
 _DENSE_TYPES = 300
 
 
 def spectral_radius(engine: OdeEngine, patterns: Sequence[SiteGraph]) -> float:
-    with np.errstate(all="ignore"):
+    with quiet_arithmetic():
         return _Invasion(engine, patterns).radius()
 
 

@@ -2,7 +2,7 @@ import pytest
 import sympy
 
 import compose
-from compose.analysis.equations import equations
+from compose import equations
 from compose.base.errors import Declined, ModelWarning
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import compose
-from compose.analysis.reproduction import r0, solve_r0
+from compose import r0, solve_r0
 from compose.base.errors import ModelError, ModelWarning, UsageError
 
 HOSTS = "%agent: P(h{s e i r}) %obs: I |P(h{i})| %var: gamma 0.2 P(h{i/r}) @ gamma %init: 900 P()\n"
@@ -71,6 +71,14 @@ def test_a_population_with_no_equilibrium_is_taken_as_it_starts():
         assert r0(compose.parse(SIR + "P(), P()+ @ 0.1")) == pytest.approx(2.5)
 
 
+def test_r0_is_the_threshold_of_growth_among_partners():
+    text = """%agent: P(h{s i} x) %obs: I |P(h{i})| %var: beta 1 %init: 1e9 P() %init: 1 P(h{i}) P(h{i/s}) @ 0.1
+        P(x[./1]), P(x[./1]) @ 1e-9 {0}  P(x[1/.]), P(x[1/.]) @ 0.5  P(h{i} x[1]), P(h{s/i} x[1]) @ beta"""
+    model = compose.parse(text)
+    critical = compose.run(model, 400, 200, engine="ode", set={"beta": solve_r0(model, "beta", 1)})
+    assert critical.traces[0].values[2, 0] == pytest.approx(critical.traces[0].values[1, 0], rel=1e-4)
+
+
 @pytest.mark.parametrize(("parameter", "wanted"), [("beta", 0.66), ("gamma", 0.5 / 3 - 0.02)])
 def test_solving_for_a_parameter(parameter, wanted):
     assert solve_r0(compose.parse(SIR + "P()+ @ 20 P()- @ 0.02"), parameter, 3) == pytest.approx(wanted)
@@ -88,6 +96,7 @@ def test_solving_for_an_open_parameter():
         (lambda: r0("sir", "Person(), Person()"), UsageError, "connected"),
         (lambda: r0(compose.parse(SIR), "P(h{e})"), ModelError, "no complex that can arise"),
         (lambda: r0(compose.parse(SIR + "P(h{s/i}) @ 0.001")), ModelError, "no infection-free state"),
+        (lambda: r0(compose.parse(SIR + "P(h{s/i}) @ 0.001 %init: 9 P(h{r})")), ModelError, "no infection-free"),
         (lambda: solve_r0("sir", "I0", 2), ModelError, "found no value of I0"),
         (lambda: solve_r0("sir", "beta", -1), UsageError, "positive"),
         (lambda: solve_r0("sir", "beta", 2, set={"beta": 1}), UsageError, "cannot also be set"),

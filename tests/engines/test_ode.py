@@ -228,6 +228,7 @@ def test_faults_are_errors(text, message):
         (STILL + "%mod: do $ADD 1 B(); repeat [true]", "after every event"),
         (STILL + "%var: k 0 %mod: [T] > 1 do $UPDATE k k + 1; repeat [true]", "after every event"),
         (STILL + "%mod: n = 0 do $STOP;", "may never hold"),
+        (STILL + "%mod: alarm 1e-6 do $ADD 1 B(); repeat [true]", "rings of an alarm"),
         (STILL + "%obs: nulls [E-]", "null events"),
     ],
 )

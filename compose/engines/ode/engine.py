@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from compose.engines.ode.linear import quiet_arithmetic
 from compose.engines.ode.running import Run
 from compose.engines.ode.system import System
 from compose.engines.protocol import Engine, Trace
@@ -27,5 +28,5 @@ class OdeEngine(Engine):
         return OdeEngine(model, self.system.for_model(model))
 
     def run(self, times: np.ndarray, seed: int, poll: Callable[[], None]) -> Trace:
-        with np.errstate(all="ignore"):
+        with quiet_arithmetic():
             return Run(self.system, self.model, self.flow, np.asarray(times, float), poll).trace()

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
+from threadpoolctl import ThreadpoolController
 
 from compose.engines.ode.flow import Jacobian
 from compose.engines.ode.instants import diagonal
@@ -19,6 +21,18 @@ Solve = Callable[[np.ndarray], np.ndarray]
 _SMALL_CYCLE = 600
 _KRYLOV_SIZES = (20, 30, 40, 50, 65, 80, 100, 125)
 _LOWEST_RANK_WORTH_KEEPING_APART = 20_000
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextlib.contextmanager
+def quiet_arithmetic() -> Iterator[None]:
+    """IEEE arithmetic with no warnings, on one thread: BLAS's threads slow small products, and change rounding."""
+    with np.errstate(all="ignore"), _thread_pools().limit(limits=1, user_api="blas"):
+        yield
 
 
 def factorised(matrix: sparse.sparray) -> Solve:
@@ -57,7 +71,7 @@ def exponential(
     This is Arnoldi's method on the shifted inverse, whose cost does not grow with stiffness. `times` are positive and
     rising. It gives `None` if it does not converge.
     """
-    shift, norm = math.sqrt(times[0] * times[-1]) / 12, math.sqrt(np.square(start).sum())
+    shift, norm = math.sqrt(times[0] * times[-1]) / 12, float(np.linalg.norm(start))
     try:
         solve = factorised(diagonal(np.ones(len(start))) - shift * matrix)
     except RuntimeError:
@@ -81,16 +95,13 @@ def exponential(
 
 
 def _extend(basis: np.ndarray, hessenberg: np.ndarray, size: int, vector: np.ndarray) -> bool:
-    """Add a vector to an orthonormal basis, and say whether it lay in the span already.
-
-    `einsum` keeps this on one core, where a threaded BLAS would fight with the other workers of a fit.
-    """
-    before = math.sqrt(np.square(vector).sum())
+    """Add a vector to an orthonormal basis, and say whether it lay in the span already."""
+    before = np.linalg.norm(vector)
     for _ in range(2):
-        shares = np.einsum("ij,j->i", basis[:size], vector)
-        vector -= np.einsum("i,ij->j", shares, basis[:size])
+        shares = basis[:size] @ vector
+        vector -= shares @ basis[:size]
         hessenberg[:size, size - 1] += shares
-    hessenberg[size, size - 1] = after = math.sqrt(np.square(vector).sum())
+    hessenberg[size, size - 1] = after = np.linalg.norm(vector)
     basis[size] = vector / after
     return not after > 1e-13 * before
 

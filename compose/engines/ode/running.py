@@ -19,6 +19,7 @@ from compose.engines.ode.flow import Flow
 from compose.engines.ode.formulas import Context
 from compose.engines.ode.system import System
 from compose.engines.protocol import Trace
+from compose.graphs.expressions import TRUE
 from compose.systems.closed import ClosedModel, bad_rate
 
 Dense = Callable[[Any], np.ndarray]
@@ -43,6 +44,9 @@ class Run:
 
     def trace(self) -> Trace:
         course, stalls = self.course, 0
+        for step in (self.system.interventions[index] for index in course.rings):
+            if step.repeat == TRUE and self.span > _MOST_STOPS * (step.period or math.inf):
+                raise Declined(f"engine 'ode' follows at most {_MOST_STOPS:,} rings of an alarm", step.place)
         for _ in range(_MOST_STOPS):
             if course.recorder.stopped is not None or course.time >= self.end:
                 self._sample(self._holding(), math.inf)
@@ -113,8 +117,8 @@ class Run:
         if (found := linear.exponential(matrix, start, moments - course.time, tolerance)) is None:
             return False
         basis, coefficients = found[0][:, :-1], found[1]
-        self._record(np.einsum("rk,tk->rt", self.system.readings.matrix @ basis.T, coefficients[:-1]))
-        course.time, course.state = stop, np.einsum("k,kn->n", coefficients[-1], basis)
+        self._record(self.system.readings.matrix @ basis.T @ coefficients[:-1].T)
+        course.time, course.state = stop, coefficients[-1] @ basis
         course.check_faults(course.state)
         self.poll()
         return True
