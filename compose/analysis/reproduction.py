@@ -7,6 +7,7 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 
+import attrs
 from scipy.optimize import brentq
 
 from compose.analysis.ensemble import Values, as_model, check_not_set, closed_with_warnings
@@ -14,13 +15,14 @@ from compose.analysis.next_generation import spectral_radius
 from compose.base.errors import Declined, ModelError, UsageError
 from compose.base.files import PathLike
 from compose.engines.ode.engine import OdeEngine
-from compose.graphs.expressions import Count, Name
-from compose.graphs.sitegraph import SiteGraph
+from compose.graphs.expressions import ZERO, Count, Name
+from compose.graphs.sitegraph import BOUND, BoundTo, SiteGraph
 from compose.notation import reading
 from compose.systems.closed import ClosedModel
 from compose.systems.closing import with_values
 from compose.systems.model import Model
 from compose.systems.naming import resolve
+from compose.systems.parts import Init
 
 Patterns = str | SiteGraph | Sequence[str | SiteGraph] | None
 
@@ -34,8 +36,8 @@ def r0(model: Model | PathLike, infected: Patterns = None, *, set: Values | None
     infection and lead back to it are included without being named.
     """
     closed = closed_with_warnings(as_model(model, set))
-    patterns = infected_patterns(closed, infected)
-    return spectral_radius(_compiled(closed), patterns)
+    patterns = _infected_patterns(closed, infected)
+    return spectral_radius(_seeded(closed, patterns), patterns)
 
 
 def solve_r0(
@@ -52,9 +54,9 @@ def solve_r0(
         raise UsageError(
             f"cannot solve for {parameter}: it must be a number that is fixed in a run and bounds no counter"
         )
-    patterns = infected_patterns(closed, infected)
+    patterns = _infected_patterns(closed, infected)
     start = closed.constants[name] if 0 < abs(closed.constants[name]) < math.inf else 1.0
-    engine = _compiled(with_values(closed, {name: start}))
+    engine = _seeded(with_values(closed, {name: start}), patterns)
 
     @functools.cache
     def radius(value: float) -> float:
@@ -87,6 +89,28 @@ def _root(radius: Callable[[float], float], start: float, target: float, paramet
     )
 
 
+def _seeded(closed: ClosedModel, patterns: Sequence[SiteGraph]) -> OdeEngine:
+    """Species are found from the initial ones, so a model with no first case gets one, in an amount of zero."""
+    engine = _compiled(closed)
+    missing = [pattern for pattern in patterns if not engine.system.network.side_of(pattern).size]
+    cases = [
+        SiteGraph(map(closed.signature.completed, pattern)) for pattern in missing if _is_creatable(pattern, closed)
+    ]
+    return _compiled(attrs.evolve(closed, inits=(*closed.inits, *(Init(ZERO, c) for c in cases)))) if cases else engine
+
+
+def _is_creatable(pattern: SiteGraph, closed: ClosedModel) -> bool:
+    """Whether it has no wildcard, and only states that some rule mentions."""
+    sites = [site for agent in pattern for site in agent.sites]
+    if any(
+        s.link is BOUND or isinstance(s.link, BoundTo) or (s.counter and s.counter[0] != s.counter[1]) for s in sites
+    ):
+        return False
+    written = [agent for rule in closed.rules for agent in rule.right]
+    states = [(agent.type, site.name, site.state) for agent in pattern for site in agent.sites if site.state]
+    return all(any(a.type == kind and a.site(name).state == state for a in written) for kind, name, state in states)
+
+
 def _compiled(closed: ClosedModel) -> OdeEngine:
     try:
         return OdeEngine(closed)
@@ -94,7 +118,7 @@ def _compiled(closed: ClosedModel) -> OdeEngine:
         raise Declined(f"R0 needs rate equations, and this model has none: {error.message}", error.place) from None
 
 
-def infected_patterns(closed: ClosedModel, infected: Patterns) -> list[SiteGraph]:
+def _infected_patterns(closed: ClosedModel, infected: Patterns) -> list[SiteGraph]:
     given = [infected] if isinstance(infected, str | SiteGraph) else infected or []
     patterns = [reading.pattern(str(pattern), closed.signature) for pattern in given] or _counted_by_i(closed)
     for pattern in patterns:
@@ -107,7 +131,7 @@ def infected_patterns(closed: ClosedModel, infected: Patterns) -> list[SiteGraph
 
 def _counted_by_i(closed: ClosedModel) -> list[SiteGraph]:
     """In a share such as `|infected| / |everyone|`, only the numerator counts."""
-    pending, patterns, seen = [seen.formula for seen in closed.observables if seen.name == "I"], [], set()
+    pending, patterns, seen = [column.formula for column in closed.observables if column.name == "I"], [], set()
     while pending:
         if isinstance(node := pending.pop(), Count):
             patterns.append(node.pattern)

@@ -39,6 +39,7 @@ CLOSED_FORMS = {
     "host and vector": (VECTOR, math.sqrt(0.3 / 0.1 * 0.2 * 5 / 0.1)),
     "water": (SIR + "%token: w P(h{i}) | 1 w @ 2 | (-1) w @ 4 * |w| P(h{s/i}) @ 1e-4 * |w|", 2.5 + 0.25),
     "seeded by an intervention": (SIR.replace(SEED, "%init: 100 P() %mod: [T] > 5 do $ADD 1 P(h{i});"), 2.5),
+    "no first case": (SEIR, 2.25),
     "no recovery": (SIR.replace("gamma 0.2", "gamma 0"), math.inf),
     "no spread": (HOSTS + SEED, 0),
 }

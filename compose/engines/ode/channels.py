@@ -88,7 +88,8 @@ class Coordinates:
             for step in (OVERSTEPS - np.unique(firsts[firsts <= OVERSTEPS])).tolist():
                 if (reaction.variant.origin, step) not in self.oversteps:
                     self.oversteps[reaction.variant.origin, step] = self.first_fault + len(self.faults)
-                    self.faults.append(overstep(rule, *rule.steps[step][:2], model.signature))
+                    agent, site, _ = rule.steps[step]
+                    self.faults.append(overstep(rule, agent, site, model.signature))
 
 
 def channels_of(reaction: Reaction, model: ClosedModel, coordinates: Coordinates) -> Iterator[Channel]:

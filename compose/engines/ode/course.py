@@ -121,7 +121,7 @@ class Course:
 
     def _mixture(self) -> tuple[Counter[SiteGraph], dict[str, float]]:
         catalogue, index = self.system.network.catalogue, self.system.coordinates.index
-        present = np.flatnonzero(self.state[: len(catalogue)] > 1e-9)
+        present = np.flatnonzero(self.state[: len(catalogue)] > 1e-9).tolist()
         amounts = {canonical(catalogue.graph(number)): float(f"{self.state[number]:.9g}") for number in present}
         return Counter(amounts), {name: float(self.state[index[Amount(name)]]) for name in self.model.signature.tokens}
 

@@ -146,7 +146,7 @@ def _order_matters(one: Channel, other: Channel) -> Declined:
 def _touched(channels: Sequence[Channel], sign: int) -> np.ndarray:
     """The coordinates that some row raises, or for the sign -1 lowers."""
     tables = (table for channel in channels for table in channel.tables)
-    return sum((sign * table.change).maximum(0).sum(axis=1) for table in tables) > 0
+    return np.any([(sign * table.change).maximum(0).sum(axis=1) > 0 for table in tables], axis=0)
 
 
 def _declined(channel: Channel, reason: str) -> Declined:

@@ -33,7 +33,9 @@ _MOST_EXPONENTIAL_SAMPLES = 2_000
 
 
 class Run:
-    def __init__(self, system: System, model: ClosedModel, flow: Flow, times: np.ndarray, poll: Callable[[], None]):
+    def __init__(
+        self, system: System, model: ClosedModel, flow: Flow, times: np.ndarray, poll: Callable[[], None]
+    ) -> None:
         self.system, self.model, self.times, self.poll = system, model, times, poll
         self.end, self.span = float(times[-1]), float(times[-1] - times[0])
         self.course = Course(system, model, float(times[0]), self.end)

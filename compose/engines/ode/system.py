@@ -105,7 +105,8 @@ def at_rate(channel: Channel, rate: float) -> Channel:
 def _formulas(model: ClosedModel) -> Iterator[Expr]:
     yield from model.variables.values()
     yield from (observable.formula for observable in model.observables)
-    yield from (formula for part in (*model.rules, *model.interventions) for formula in part.formulas())
+    yield from (formula for rule in model.rules for formula in rule.formulas())
+    yield from (formula for step in model.interventions for formula in step.formulas())
 
 
 def _check_clocks(model: ClosedModel) -> None:
