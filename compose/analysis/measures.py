@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from compose.base.errors import ModelError, Place, suggestion
+from compose.base.errors import ModelError, Place
 from compose.graphs.expressions import TIME, Amount, Call, Clock, Count, Expr, Name, Number, total
 from compose.notation.reading import expression
 from compose.rules.evaluation import evaluate
 from compose.systems.closed import ClosedModel
-from compose.systems.naming import candidates, resolve, spacing_hint
+from compose.systems.naming import candidates, resolve, variable_hint
 
 _INDEX = re.compile(r"\{(\w+)\}")
 
@@ -62,7 +62,7 @@ def _known(node: Name, model: ClosedModel) -> Name:
         raise ModelError(f"'{node.name}' is a whole histogram; add it up with sum(…)", node.place)
     if not candidates(model.source, "variable", node.name):
         known = [*model.columns, *model.constants]
-        hint = spacing_hint(node.name, known) or suggestion(node.name, known)
+        hint = variable_hint(node.name, known)
         raise ModelError(f"there is no observable or parameter '{node.name}'{hint}", node.place)
     if (name := resolve(model.source, "variable", node.name)) not in model.constants:
         raise ModelError(f"'{name}' changes during a run; declare it with %obs to record it", node.place)

@@ -29,6 +29,7 @@ from compose.systems.semantics import State, Valuation, initial_state, matches
 _TOO_MANY = f"it holds at most {limits.REFERENCE_AGENTS:,} agents"
 _INSTANT_EVENTS = 2_000
 _QUADRATURE_PANELS = 200
+_ROOT_TOLERANCE = 1e-8
 
 
 class ReferenceEngine(Engine):
@@ -167,7 +168,8 @@ class _Run:
         while start < limit:
             stop = min(start + panel, limit)
             if (left := shortfall(stop, start, remaining)) <= 0:
-                return brentq(shortfall, start, stop, args=(start, remaining))
+                # Just past the root, so that a rate which jumps there has jumped.
+                return min(brentq(shortfall, start, stop, args=(start, remaining)) + _ROOT_TOLERANCE * panel, stop)
             start, remaining = stop, left
         return math.inf
 
@@ -230,6 +232,8 @@ class _Run:
 
     def _effect(self, effect: Effect) -> None:
         value, state = self.valuation()(effect.formula or ZERO), self.state
+        if effect.rule is not None and math.isnan(value):
+            raise schedule.undefined_amount(effect, self.time)
         if effect.rule is not None:
             self._apply_repeatedly(effect.rule, copies(value))
         elif effect.kind == "update":

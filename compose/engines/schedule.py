@@ -9,7 +9,7 @@ from compose.base import limits
 from compose.base.errors import ModelError
 from compose.graphs.expressions import TIME, Amount, Count, Expr, Name
 from compose.systems.closed import ClosedModel
-from compose.systems.parts import Intervention
+from compose.systems.parts import Effect, Intervention
 
 
 def period_ratio(period: float) -> tuple[float, float]:
@@ -29,6 +29,10 @@ def too_many_alarms(model: ClosedModel, index: int) -> ModelError:
     return ModelError(
         f"this alarm rings more than the limit of {limits.ALARMS:,} times", model.interventions[index].place
     )
+
+
+def undefined_amount(effect: Effect, time: float) -> ModelError:
+    return ModelError(f"the amount {effect.formula} is undefined (NaN) at time {time:.6g}", effect.place)
 
 
 def reads_time(model: ClosedModel, formula: Expr) -> bool:

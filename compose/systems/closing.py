@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 
 from compose.base import limits
-from compose.base.errors import GluingError, ModelError, suggestion
+from compose.base.errors import GluingError, ModelError
 from compose.graphs.expressions import Call, Count, Expr, Name, Number, number_text
 from compose.graphs.signature import Range, Signature
 from compose.graphs.sitegraph import Draft, SiteGraph
@@ -22,7 +22,7 @@ from compose.systems.gluing import distinct
 from compose.systems.hazards import forgotten_wires
 from compose.systems.interfaces import side_by_side
 from compose.systems.model import Model
-from compose.systems.naming import resolve, spacing_hint
+from compose.systems.naming import resolve, variable_hint
 from compose.systems.parts import Init, Note, Observable, Variable
 
 _HEADER = ("run", "time")
@@ -78,7 +78,7 @@ def _check_nothing_open(model: Model) -> None:
             lines.append(f"{name}{arguments} is still open")
         else:
             known = [other for other, v in model.variables.items() if v.declared] if len(lines) < 20 else []
-            lines.append(f"variable '{name}' is not declared{spacing_hint(name, known) or suggestion(name, known)}")
+            lines.append(f"variable '{name}' is not declared{variable_hint(name, known)}")
     if lines:
         places = [model.variables[name].place for name in names]
         rest = [f"{place}: {line}" if place else line for place, line in zip(places[1:], lines[1:], strict=True)]

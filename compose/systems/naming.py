@@ -45,15 +45,16 @@ def resolve(model: Model, kind: str, name: str, scope: Path = ()) -> str:
         raise ModelError(f"'{name}' is ambiguous: write {' or '.join(key[1] for key in found[:8])}")
     known = [key[1] for key in model.keys() if key[0] == kind]  # noqa: SIM118
     noun = "parameter" if kind == "variable" else kind
-    hint = suggestion(name, known) or spacing_hint(name, known)
+    hint = variable_hint(name, known) if kind == "variable" else suggestion(name, known)
     listing = f" (it has {', '.join(known)})" if 0 < len(known) <= 30 and not hint else ""
     raise ModelError(f"'{model.name}' has no {noun} '{name}'{listing}{hint}")
 
 
-def spacing_hint(name: str, known: list[str]) -> str:
-    """In Kappa `a+b` is one name, which surprises."""
+def variable_hint(name: str, known: list[str]) -> str:
+    """The tail of a message about an unknown name in a formula. In Kappa `a+b` is one name, which surprises."""
     spaced = name.replace("+", " + ").replace("-", " - ")
-    return f"; + and - can be part of a name, so a sum is written {spaced}" if spaced.split(" ")[0] in known else ""
+    as_sum = f"; + and - can be part of a name, so a sum is written {spaced}" if spaced != name else ""
+    return (spaced.split(" ")[0] in known and as_sum) or suggestion(name, known) or as_sum
 
 
 def keys_named(model: Model, name: str) -> list[Key]:

@@ -54,7 +54,7 @@ def species_hook(address, which, channel, side):
 
 @contextlib.contextmanager
 def undone(machine):
-    saved = [(array, array.copy()) for array in vars(machine).values()]
+    saved = [(array, array.copy()) for array in vars(machine).values() if isinstance(array, np.ndarray)]
     yield
     for array, copy in saved:
         array[...] = copy

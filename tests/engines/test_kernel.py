@@ -170,3 +170,17 @@ def test_auto_takes_species_where_they_are_few_and_graph_where_they_are_not():
     assert (compose.run("epidemic", 1).engine, compose.run(polymer, 1).engine) == ("species", "graph")
     with pytest.raises(compose.Declined, match="(?s)'species' cannot run this model: .*'graph' can"):
         compose.prepare(polymer, "species")
+
+
+@pytest.mark.parametrize("engine", ["species", "graph", "reference"])
+class TestExtremes:
+    def test_a_rate_that_turns_infinite_at_a_time_fires_then(self, engine):
+        model = compose.parse("%agent: A() %init: 5 A() A()- @ [T] > 1.5 [?] inf [:] 0 %obs: x |A()|")
+        assert compose.run(model, 2.998, 1.499, seed=1, engine=engine)["x"].tolist() == [[5, 5, 0]]
+
+    def test_an_activity_past_the_largest_number_still_fires(self, engine):
+        assert final("%agent: A() %init: 20 A() A()- @ 1e308 %obs: x |A()|", 1, engine, 1) == 0
+
+    def test_an_undefined_amount_is_an_error(self, engine):
+        with pytest.raises(compose.ComposeError, match=r"1:30: the amount .* is undefined \(NaN\) at time 1"):
+            final("%agent: A() %mod: alarm 1 do $ADD |A()| / |A()| A();", 2, engine, 1)

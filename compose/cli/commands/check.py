@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from compose.base.errors import ComposeError, GluingError, ModelError, suggestion
+from compose.base.errors import ComposeError, GluingError, ModelError
 from compose.cli import options
 
 if TYPE_CHECKING:
@@ -62,13 +62,13 @@ def _notes(model: Model, strict: bool) -> tuple[Note, ...]:
 
 
 def _refuse_undeclared(model: Model) -> None:
-    from compose.systems.naming import spacing_hint
+    from compose.systems.naming import variable_hint
 
     known = [name for name, variable in model.variables.items() if variable.declared]
     for name in model.open_names:
         if not model.variables[name].declared:
             raise ModelError(
-                f"variable '{name}' is not declared{spacing_hint(name, known) or suggestion(name, known)}\n"
+                f"variable '{name}' is not declared{variable_hint(name, known)}\n"
                 "Give it a value with %var or --set, or leave it open on purpose with %open.",
                 model.variables[name].place,
             )

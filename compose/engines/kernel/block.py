@@ -51,7 +51,8 @@ class Block:
 
     def __init__(self, **values: Any) -> None:
         slots = np.zeros(len(_fields(type(self))), np.int64)
-        vars(self).update(_slots=slots, _reals=slots.view(np.float64))
+        arrays = {name for name, (_, kind) in _fields(type(self)).items() if kind not in (int, float)}
+        vars(self).update(_slots=slots, _reals=slots.view(np.float64), _unset=arrays)
         self.update(**values)
 
     def update(self, **values: Any) -> None:
@@ -60,9 +61,7 @@ class Block:
 
     @property
     def address(self) -> int:
-        if unset := [
-            n for n, (_, kind) in _fields(type(self)).items() if kind not in (int, float) and n not in vars(self)
-        ]:
+        if unset := vars(self)["_unset"]:
             raise RuntimeError(f"arrays not set: {unset}")
         return vars(self)["_slots"].ctypes.data
 
@@ -79,6 +78,7 @@ class Block:
             if kind not in (int, float):
                 vars(self)[name] = np.ascontiguousarray(value, kind).reshape(-1)
                 value = vars(self)[name].ctypes.data
+                self._unset.discard(name)
             (self._reals if kind is float else self._slots)[slot] = value
 
 

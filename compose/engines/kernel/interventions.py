@@ -13,6 +13,7 @@ from compose.engines.kernel.events import carry_out, draw_embedding, refresh_all
 from compose.engines.kernel.jit import kernel
 from compose.engines.kernel.machine import (
     APPLY,
+    BAD_AMOUNT,
     EXTERNAL,
     NEEDS_ROOM,
     OUTPUT,
@@ -103,7 +104,7 @@ def _run_effect(s: Machine, effect: int) -> int:
         return OUTPUT
     value, s.moment = s.values[s.effect_value[effect]], UNDRAWN
     if kind == APPLY:
-        return _apply_repeatedly(s, target, value)
+        return _apply_repeatedly(s, target, value) if value == value else BAD_AMOUNT
     s.values[target] = value
     if kind == UPDATE:
         s.values[target - 1] = 1.0

@@ -98,6 +98,8 @@ class Run(abc.ABC, Generic[M]):
             self._allow_more_instant_events()
         elif status == codes.BAD_RATE:
             raise bad_rate(self.culprit(), s.culprit_rate, self.model, s.values[codes.TIME])
+        elif status == codes.BAD_AMOUNT:
+            raise schedule.undefined_amount(self.layout.effects[s.effect], s.values[codes.TIME])
         elif status == codes.OVERSTEP:
             agent, site, _ = self.culprit().steps[s.culprit_step]
             raise overstep(self.culprit(), agent, site, self.model.signature)

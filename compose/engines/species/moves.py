@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -16,6 +15,7 @@ from compose.systems.closed import ClosedModel
 
 _RATIOS_IN_A_CLASS = (1.0, 1.1, 1.25, 1.5, 1.75, 2.0)
 _TICKETS_FOR_EACH_SPECIES = 64
+_SAFE_TO_SUM = 1e200
 _MANY_TICKETS = 16_384
 
 
@@ -52,7 +52,7 @@ def is_steady(reaction: Reaction, model: ClosedModel) -> bool:
     variant = reaction.variant
     if len(reaction.sides) != 1 or variant.rule.tokens or variant.origin >= len(model.rules):
         return False
-    return (rate := model.value(variant.scalar)) is not None and 0 <= rate < math.inf
+    return (rate := model.value(variant.scalar)) is not None and 0 <= rate < _SAFE_TO_SUM
 
 
 class Moves:
