@@ -17,6 +17,7 @@ import numpy as np
 
 from compose.analysis.fitting.priors import Prior
 from compose.analysis.fitting.problem import Trial
+from compose.analysis.fitting.summaries import truncated
 from compose.analysis.fitting.trials import Trials
 from compose.analysis.progress import progress_bar, report, silenced
 from compose.analysis.sampling import run_seed
@@ -108,9 +109,7 @@ class _OrderedSampler(pyabc.Sampler):
             sample.append(pyabc.Particle(0, point, weight, {"rms": distance}, distance, accepted=True))
         values = np.array([list(self._values(point).values()) for point, _ in accepted])
         distances = np.array([distance for _, distance in accepted])
-        self.population = Population(
-            t + 1, threshold if t else distances.max(), values, weights / weights.sum(), distances
-        )
+        self.population = Population(t + 1, threshold if t else distances.max(), values, truncated(weights), distances)
         self._report(self.population)
         return sample
 

@@ -11,6 +11,16 @@ INTERVAL = (0.025, 0.975)
 _DIGITS = 6
 
 
+def truncated(weights: np.ndarray) -> np.ndarray:
+    """Weights with sum one, cut first at √n times their mean so that no one lucky proposal rules the rest.
+
+    >>> truncated(np.array([1.0, 1.0, 1.0, 7.0])).tolist()
+    [0.125, 0.125, 0.125, 0.625]
+    """
+    capped = np.minimum(weights, math.sqrt(len(weights)) * weights.mean())
+    return capped / capped.sum()
+
+
 def quantiles(values: np.ndarray, weights: np.ndarray, levels: Sequence[float]) -> np.ndarray:
     order = np.argsort(values)
     return np.interp(levels, np.cumsum(weights[order]) - weights[order] / 2, values[order])
