@@ -184,3 +184,20 @@ class TestExtremes:
     def test_an_undefined_amount_is_an_error(self, engine):
         with pytest.raises(compose.ComposeError, match=r"1:30: the amount .* is undefined \(NaN\) at time 1"):
             final("%agent: A() %mod: alarm 1 do $ADD |A()| / |A()| A();", 2, engine, 1)
+
+
+def test_a_reaction_keeps_its_rate_while_moves_raise_and_lower_its_side():
+    """Moves run in bursts, in which the reaction is thinned. Each A is awake for an Exponential(1) after another."""
+    text = """%agent: A(s{early awake late}) %agent: B() %token: met %init: 2000 A() %init: 3 B()
+    A(s{early/awake}) @ 1  A(s{awake/late}) @ 1  A(s{awake}), B() | 1 met @ 0.02
+    %obs: x |met|  %mod: alarm 0.37 do $ADD 0 B(); repeat [true]"""
+    assert engine_for(compose.prepare(compose.parse(text))).bound["may_hurry"]
+    assert_mean(final(text, 2, "species", 2000), 0.02 * 3 * 2000 * (1 - 3 * math.exp(-2)))
+
+
+@compiled
+def test_where_the_kernel_pauses_does_not_change_a_run(engine, monkeypatch):
+    simulator = compose.prepare("epidemic", engine, set={"N": 1000})
+    usual = simulator.run(40, seed=3).values
+    monkeypatch.setattr("compose.engines.kernel.running._SECONDS_BETWEEN_POLLS", 1e-5)
+    assert np.array_equal(simulator.run(40, seed=3).values, usual)

@@ -77,6 +77,7 @@ class GraphRun(Run[GraphMachine]):
         self.capacity = np.zeros(len(engine.population), np.int64)
         s = self.machine
         s.update(first_free=self.capacity - 1, room=self.capacity.copy(), free_complex=-1)
+        s.update(streams=len(s.pool_size), foreseen=np.zeros(len(s.pool_size)))
         s.update(**dict.fromkeys(("cell", "members", "tally", "complex_size", "complex_member"), ()))
         s.update(**forest(s.channels, self._trees()), pool_start=np.zeros(len(s.pool_size) + 1))
         self._resize(engine.population.astype(np.int64) + _SPARE_AGENTS * s.most_created)

@@ -6,9 +6,10 @@ from compose.engines.graph import actions
 from compose.engines.graph.complexes import draw_in_complex, next_in_complex, within
 from compose.engines.graph.machine import COMPLEX, GraphState
 from compose.engines.kernel.block import attacher
+from compose.engines.kernel.instructions import prefetch
 from compose.engines.kernel.jit import entry, inlined, kernel
 from compose.engines.kernel.loop import advance
-from compose.engines.kernel.randomness import below
+from compose.engines.kernel.randomness import below_with_foresight
 from compose.engines.kernel.trees import draw_leaf
 from compose.engines.variants import Locality
 
@@ -29,11 +30,21 @@ def _draw(s: GraphState, channel: int) -> bool:
         return _draw_together(s, channel)
     for side in range(s.side_start[channel], s.side_start[channel + 1]):
         pool = s.side_pool[side]
-        index = below(s, s.pool_size[pool]) if s.pool_tree[pool] < 0 else draw_leaf(s, s.pool_tree[pool])
+        index = _draw_member(s, pool) if s.pool_tree[pool] < 0 else draw_leaf(s, s.pool_tree[pool])
         if index < 0:
             return False
         _place(s, side, s.members[s.pool_start[pool] + index])
     return _admits(s, channel)
+
+
+@inlined
+def _draw_member(s: GraphState, pool: int) -> int:
+    index, guess = below_with_foresight(s, pool, s.pool_size[pool])
+    if guess >= 0:
+        agent = s.members[s.pool_start[pool] + guess]
+        prefetch(s.cell, agent)
+        prefetch(s.cell, agent + s.pool_slot[pool])
+    return index
 
 
 @kernel
@@ -100,12 +111,18 @@ def _nothing(s: GraphState) -> None:
     """Every count is always current, and every sum is in a tree."""
 
 
+@inlined
+def _no_hurry(s: GraphState) -> int:
+    return -1
+
+
 class GraphMachine(GraphState):
     draw = staticmethod(_draw)  # type: ignore[assignment]
     next_choice = staticmethod(_next_choice)  # type: ignore[assignment]
     admits = staticmethod(_admits)  # type: ignore[assignment]
     apply = staticmethod(actions.apply)  # type: ignore[assignment]
     has_room = staticmethod(_has_room)  # type: ignore[assignment]
+    hurry = staticmethod(_no_hurry)  # type: ignore[assignment]
     observe = sum_afresh = staticmethod(_nothing)  # type: ignore[assignment]
 
 

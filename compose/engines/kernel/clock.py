@@ -28,12 +28,12 @@ def wait(s: Machine) -> bool:
     s.moment = UNDRAWN
     if moment == UNDRAWN:
         return False
-    _set_time(s, moment)
+    set_time(s, moment)
     return True
 
 
 @inlined
-def _set_time(s: Machine, time: float) -> None:
+def set_time(s: Machine, time: float) -> None:
     s.values[TIME] = time
     if time - s.instant_since > s.tick:
         s.instant_since, s.instant_events = time, 0
@@ -47,10 +47,10 @@ def _stop_on_the_way(s: Machine, moment: float) -> None:
     """An alarm comes before the sample of the same instant. Sampling leaves the event that is pending as it is."""
     s.moment = UNDRAWN if s.varying_count else moment
     if s.next_alarm <= s.times[s.sampled]:
-        _set_time(s, s.next_alarm)
+        set_time(s, s.next_alarm)
         begin_round(s, False, True)
     else:
-        _set_time(s, s.times[s.sampled])
+        set_time(s, s.times[s.sampled])
         record(s)
 
 
@@ -84,7 +84,7 @@ def _thin(s: Machine) -> float:
     elif slack * s.window < 0.25:
         s.window = 2 * s.window if s.window < limit - now else s.window
     candidate = now + exponential(s) / ceiling
-    _set_time(s, candidate if candidate < until else until)
+    set_time(s, candidate if candidate < until else until)
     return candidate if candidate < until and uniform(s) * ceiling < s.values[ACTIVITY] else UNDRAWN
 
 

@@ -21,6 +21,7 @@ from compose.engines.kernel.machine import (
     UNDRAWN,
     Machine,
 )
+from compose.engines.kernel.randomness import uniform
 from compose.engines.kernel.trees import rebuild
 
 START, GO_ON, RESUM, HOLD_STATE = range(4)
@@ -35,6 +36,8 @@ def advance(s: Machine, task: int) -> int:
     if task != GO_ON:
         _sum_afresh(s, task == START)
     if task == START:
+        for stream in range(s.streams):
+            s.foreseen[stream] = uniform(s)
         begin_round(s, True, True)
     touch(s, CPU_TIME)
     refresh_all(s)
@@ -62,17 +65,38 @@ def _step(s: Machine) -> int:
             return status
         channel = draw_urgent(s)
     if channel < 0:
-        channel = _draw_finite(s) if s.event_due or wait(s) else -1
+        channel = _next_finite(s)
     return _event(s, channel) if channel >= 0 else RUNNING
 
 
 @inlined
-def _draw_finite(s: Machine) -> int:
-    """The channel of the event that is due; -1 if it comes to nothing, or must be drawn again.
+def _next_finite(s: Machine) -> int:
+    if s.until_rebuild < 0:
+        _sum_afresh(s, False)
+        refresh_all(s)
+    if s.may_hurry and _is_undisturbed(s):
+        channel = s.hurry(s)
+        if channel < 0:
+            return -1
+    elif s.event_due or wait(s):
+        channel = draw_channel(s)
+    else:
+        return -1
+    return _draw_event(s, channel)
+
+
+@inlined
+def _is_undisturbed(s: Machine) -> bool:
+    waiting = s.urgent_count | s.muted_count | s.listening | s.event_due
+    return not waiting and s.moment == UNDRAWN and s.values[TIME] < s.next_alarm
+
+
+@inlined
+def _draw_event(s: Machine, channel: int) -> int:
+    """The channel, once its event is drawn; -1 if it comes to nothing, or must be drawn again.
 
     Conditions on the time are tested just before each event, which is then drawn from what they leave.
     """
-    channel = draw_channel(s)
     happens = channel >= 0 and s.draw(s, channel)
     if s.thinned:
         if s.thinned == LOWERED:
@@ -96,8 +120,6 @@ def _event(s: Machine, channel: int) -> int:
     s.event_due, s.moment = 0, UNDRAWN
     touch(s, EVENTS)
     s.until_rebuild -= 1
-    if s.until_rebuild < 0:
-        _sum_afresh(s, False)
     refresh(s)
     if s.listening:
         begin_round(s, True, False)

@@ -23,6 +23,8 @@ class Machine(Block):
     values: Reals
     random_state: int
     ziggurat: Reals
+    streams: int
+    foreseen: Reals
     budget: int
     culprit: int
     culprit_step: int
@@ -81,6 +83,7 @@ class Machine(Block):
     moment: float
     event_due: int
     thinned: int
+    may_hurry: int
     tick: float
     instant_since: float
     instant_events: int
@@ -164,4 +167,12 @@ class Machine(Block):
     @staticmethod
     def sum_afresh(s: Machine) -> None:
         """Work out from scratch the sums that the engine keeps outside the trees."""
+        raise NotImplementedError
+
+    @staticmethod
+    def hurry(s: Machine) -> int:
+        """Take over the clock and the samples for a while; return a channel to draw from now, or -1.
+
+        It is called only if `may_hurry`, and while no rate is infinite and no intervention waits on events.
+        """
         raise NotImplementedError

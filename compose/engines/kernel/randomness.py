@@ -1,4 +1,4 @@
-"""Random numbers: the SplitMix64 generator of Steele, Lea and Flood, and the ziggurat of Marsaglia and Tsang."""
+"""Random numbers: Wang Yi's wyrand generator, and the ziggurat of Marsaglia and Tsang."""
 
 from __future__ import annotations
 
@@ -7,22 +7,21 @@ import math
 
 import numpy as np
 
+from compose.engines.kernel.instructions import folded_product, wrapping_sum
 from compose.engines.kernel.jit import inlined, kernel
 from compose.engines.kernel.machine import Machine
 
-_INCREMENT, _FIRST_MIXER, _SECOND_MIXER = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
+_INCREMENT, _MIXER = 0xA0761D6478BD642F - 2**64, 0xE7037ED1A0B428DB - 2**64
 _LAYERS = 256
 _TAIL = 7.697117470131049
+_WORTH_FORESIGHT, _ROUNDING = 128, 15
 _LOW_53 = (1 << 53) - 1
 
 
 @inlined
 def _bits(s: Machine) -> int:
-    bits = np.uint64(s.random_state) + _INCREMENT
-    s.random_state = np.int64(bits)  # type: ignore[assignment]
-    bits = (bits ^ (bits >> np.uint64(30))) * _FIRST_MIXER
-    bits = (bits ^ (bits >> np.uint64(27))) * _SECOND_MIXER
-    return np.int64(bits ^ (bits >> np.uint64(31)))  # type: ignore[return-value]
+    s.random_state = wrapping_sum(s.random_state, _INCREMENT)
+    return folded_product(s.random_state, s.random_state ^ _MIXER)
 
 
 @inlined
@@ -34,6 +33,21 @@ def uniform(s: Machine) -> float:
 @inlined
 def below(s: Machine, bound: int) -> int:
     return int(uniform(s) * bound)
+
+
+@inlined
+def below_with_foresight(s: Machine, stream: int, bound: int) -> tuple[int, int]:
+    """A draw below `bound`, and a guess at this stream's next, or -1, so that what it leads to can be fetched early.
+
+    Each stream holds its next number in advance. That is scaled to a rounded bound, which seldom changes in between.
+    """
+    if bound < _WORTH_FORESIGHT:
+        return below(s, bound), -1
+    rounded = (bound | _ROUNDING) + 1
+    index = int(s.foreseen[stream] * rounded)
+    s.foreseen[stream] = uniform(s)
+    guess = int(s.foreseen[stream] * rounded)
+    return index if index < bound else below(s, bound), guess if guess < bound else -1
 
 
 @functools.cache

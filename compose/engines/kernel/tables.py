@@ -13,7 +13,18 @@ import numpy as np
 from compose.engines import schedule
 from compose.engines.kernel.block import aligned_zeros
 from compose.engines.kernel.lanes import WIDTH
-from compose.engines.kernel.machine import ACTIVITY, APPLY, EXTERNAL, SET_TOKEN, TIME, UNIT, UPDATE
+from compose.engines.kernel.machine import (
+    ACTIVITY,
+    APPLY,
+    CPU_TIME,
+    EVENTS,
+    EXTERNAL,
+    NULLS,
+    SET_TOKEN,
+    TIME,
+    UNIT,
+    UPDATE,
+)
 from compose.engines.kernel.program import Program
 from compose.engines.kernel.trees import DRIFT_TOLERANCE
 from compose.engines.variants import Variant
@@ -159,6 +170,12 @@ class Layout:
             "varying_count": len(varying),
             "varying_slice": len(self._groups),
         }
+
+    @property
+    def has_plain_rates(self) -> bool:
+        """Whether the channels are few, and no rate reads a count or a clock."""
+        read = self.program.needed(rate for rate, _, _ in self._registers[: self._active])
+        return self._few and read.isdisjoint([*self.program.counts.values(), TIME, EVENTS, NULLS, CPU_TIME])
 
     def _may_mute(self, channel: Channel) -> bool:
         """Whether only a change to the mixture can turn its clashes into events, and nothing counts null events."""

@@ -11,6 +11,7 @@ import numpy as np
 from compose.base import limits
 from compose.base.errors import Declined
 from compose.engines.kernel.block import aligned_zeros, packed
+from compose.engines.kernel.machine import UNDRAWN
 from compose.engines.kernel.running import Run
 from compose.engines.kernel.tables import Tree, forest
 from compose.engines.protocol import Engine, Trace
@@ -61,6 +62,11 @@ class SpeciesRun(Run[SpeciesMachine]):
             **forest(s.channels, [Tree(engine.tables.move_total, s.classes)]),
             amounts=aligned_zeros(len(s.amounts)),
             reactant=np.zeros(len(s.chosen)),
+            burst_over=1,
+            burst_moment=UNDRAWN,
+            ceiling=np.zeros(len(s.values)),
+            streams=s.classes,
+            foreseen=np.zeros(s.classes),
             class_bunch=np.zeros(s.classes),
             class_tickets=np.zeros(s.classes),
             roster=np.zeros(s.roster_start[-1], np.int32),

@@ -7,9 +7,10 @@ from compose.engines.kernel.jit import entry, inlined, kernel
 from compose.engines.kernel.loop import advance
 from compose.engines.kernel.machine import OVERSTEP, RUNNING
 from compose.engines.kernel.randomness import uniform
+from compose.engines.species.burst import burst
 from compose.engines.species.machine import COUNT, MOVES, STRIDE, SpeciesState
 from compose.engines.species.reactions import NOTHING, OVERSTEPS
-from compose.engines.species.roster import cover, draw_move, enrol, hand_over
+from compose.engines.species.roster import add_products, draw_move, enrol, make_move
 from compose.engines.species.sides import change_count, draw_entry, size_of, sum_side, weight_of
 
 
@@ -71,26 +72,10 @@ def _admits(s: SpeciesState, channel: int) -> bool:
 
 @inlined
 def _apply(s: SpeciesState, channel: int) -> int:
-    """Products go in before reactants go out, so that a total does not pass through zero."""
     if channel != MOVES:
         return _react(s, channel)
-    source, target = s.reactant[0], s.move_target[s.move]
-    if target >= 0:
-        change_count(s, target, 1.0)
-        change_count(s, source, -1.0)
-        hand_over(s, source, target)
-    else:
-        _add_products(s, -1 - target)
-        change_count(s, source, -1.0)
+    make_move(s)
     return RUNNING
-
-
-@inlined
-def _add_products(s: SpeciesState, row: int) -> None:
-    while s.products[row] >= 0:
-        change_count(s, s.products[row], 1.0)
-        cover(s, s.products[row])
-        row += 1
 
 
 @kernel
@@ -100,7 +85,7 @@ def _react(s: SpeciesState, channel: int) -> int:
         if s.products[row] <= OVERSTEPS:
             s.culprit_step = OVERSTEPS - s.products[row]
             return OVERSTEP
-        _add_products(s, row)
+        add_products(s, row)
         for at in range(s.block_sides_start[block], s.block_sides_start[block + 1]):
             change_count(s, s.reactant[s.block_sides[2 * at]], -1.0)
     return RUNNING
@@ -135,6 +120,7 @@ class SpeciesMachine(SpeciesState):
     apply = staticmethod(_apply)  # type: ignore[assignment]
     has_room = staticmethod(_has_room)  # type: ignore[assignment]
     observe = staticmethod(_observe)  # type: ignore[assignment]
+    hurry = staticmethod(burst)  # type: ignore[assignment]
     sum_afresh = staticmethod(_sum_afresh)  # type: ignore[assignment]
 
 

@@ -41,6 +41,12 @@ class SpeciesState(Machine):
     roster_start: Longs
     patience: int
 
+    burst_over: int
+    burst_moment: float
+    others_bound: float
+    others_headroom: float
+    ceiling: Reals
+
     # An entry is the register of its side's total, its two partial sums, and its side.
     entries: Ints
     entry_weight: Reals

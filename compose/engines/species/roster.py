@@ -11,12 +11,14 @@ from __future__ import annotations
 import numpy as np
 
 from compose.engines.kernel.activity import touch
+from compose.engines.kernel.instructions import prefetch
 from compose.engines.kernel.jit import inlined, kernel
 from compose.engines.kernel.lanes import FEW, first_above_of_few
 from compose.engines.kernel.machine import LOWERED, THINNED
-from compose.engines.kernel.randomness import below, uniform
+from compose.engines.kernel.randomness import below_with_foresight, uniform
 from compose.engines.kernel.trees import draw_leaf, rebuild, set_weight
 from compose.engines.species.machine import CLASS, CLASS_TREE, COUNT, COVERED, FIRST_MOVE, RATE, STRIDE, SpeciesState
+from compose.engines.species.sides import change_count
 
 _REJECTIONS_FOR_EACH_TICKET = 16
 
@@ -25,9 +27,17 @@ _REJECTIONS_FOR_EACH_TICKET = 16
 def draw_move(s: SpeciesState) -> bool:
     """Set `ticket`, `reactant[0]` and `move`; or else mark the candidate as thinned."""
     kind = draw_leaf(s, CLASS_TREE)
-    if kind < 0:
+    return kind >= 0 and try_class(s, kind)
+
+
+@inlined
+def try_class(s: SpeciesState, kind: int) -> bool:
+    if kind >= s.classes or not s.class_tickets[kind]:
         return False
-    s.ticket = s.roster_start[kind] + below(s, s.class_tickets[kind])
+    index, guess = below_with_foresight(s, kind, s.class_tickets[kind])
+    if guess >= 0:
+        _prefetch_species(s, s.roster[s.roster_start[kind] + guess])
+    s.ticket = s.roster_start[kind] + index
     s.reactant[0] = species = s.roster[s.ticket]
     at = species * STRIDE
     if uniform(s) * s.class_bound[kind] * s.amounts[at + COVERED] >= s.amounts[at + RATE] * s.amounts[at + COUNT]:
@@ -40,6 +50,16 @@ def draw_move(s: SpeciesState) -> bool:
         lane = first_above_of_few(s.move_share, move, share)
     s.move = move + lane
     return True
+
+
+@inlined
+def _prefetch_species(s: SpeciesState, species: int) -> None:
+    prefetch(s.amounts, species * STRIDE)
+    prefetch(s.indices, species * STRIDE)
+    prefetch(s.move_share, species * FEW)
+    prefetch(s.move_target, species * FEW)
+    prefetch(s.entries, species * 4)
+    prefetch(s.entry_weight, species)
 
 
 @inlined
@@ -67,7 +87,33 @@ def _is_short(s: SpeciesState, species: int) -> bool:
 
 
 @inlined
-def hand_over(s: SpeciesState, source: int, target: int) -> None:
+def make_move(s: SpeciesState) -> None:
+    """Products go in before the reactant goes out, so that a total does not pass through zero."""
+    source, target = s.reactant[0], s.move_target[s.move]
+    if target >= 0:
+        change_count(s, target, 1.0)
+        change_count(s, source, -1.0)
+        _hand_over(s, source, target)
+    else:
+        _split_or_vanish(s, source, -1 - target)
+
+
+@kernel
+def _split_or_vanish(s: SpeciesState, source: int, row: int) -> None:
+    add_products(s, row)
+    change_count(s, source, -1.0)
+
+
+@inlined
+def add_products(s: SpeciesState, row: int) -> None:
+    while s.products[row] >= 0:
+        change_count(s, s.products[row], 1.0)
+        _cover(s, s.products[row])
+        row += 1
+
+
+@inlined
+def _hand_over(s: SpeciesState, source: int, target: int) -> None:
     """Settle the tickets after the drawn complex has become one of `target`, and both counts are current."""
     kind, spare = s.indices[source * STRIDE + CLASS], _has_spare(s, source)
     if spare & _is_short(s, target) & (kind == s.indices[target * STRIDE + CLASS]):
@@ -77,16 +123,16 @@ def hand_over(s: SpeciesState, source: int, target: int) -> None:
         return
     if spare:
         _withdraw(s, source)
-    cover(s, target)
+    _cover(s, target)
 
 
 @inlined
-def cover(s: SpeciesState, species: int) -> None:
+def _cover(s: SpeciesState, species: int) -> None:
     if _is_short(s, species):
         _issue(s, species)
 
 
-@kernel
+@inlined
 def _issue(s: SpeciesState, species: int) -> None:
     kind = s.indices[species * STRIDE + CLASS]
     ticket = s.roster_start[kind] + s.class_tickets[kind]
@@ -97,7 +143,7 @@ def _issue(s: SpeciesState, species: int) -> None:
     _count_ticket(s, species, kind, 1)
 
 
-@kernel
+@inlined
 def _withdraw(s: SpeciesState, species: int) -> None:
     kind = s.indices[species * STRIDE + CLASS]
     s.roster[s.ticket] = s.roster[s.roster_start[kind] + s.class_tickets[kind] - 1]

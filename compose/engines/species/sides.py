@@ -32,6 +32,8 @@ def _change_entry(s: SpeciesState, entry: int, by: float) -> None:
     s.partial_sums[s.entries[4 * entry + 1]] += change
     s.partial_sums[s.entries[4 * entry + 2]] += change
     touch(s, register)
+    if by > 0:
+        s.burst_over |= s.values[register] > s.ceiling[register]
     if s.weights_round:
         s.drifted |= _has_drifted(s, s.entries[4 * entry + 3], s.values[register])
 

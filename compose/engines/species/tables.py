@@ -6,14 +6,17 @@ import math
 
 import numpy as np
 
+from compose.engines.kernel.lanes import WIDTH
 from compose.engines.kernel.program import Program
 from compose.engines.kernel.tables import Channel, Layout, Tables, ragged
+from compose.engines.species.burst import HEADROOM
 from compose.engines.species.machine import CLASS, COUNT, COVERED, FIRST_ENTRY, FIRST_MOVE, LAST_ENTRY, RATE, STRIDE
 from compose.engines.species.moves import Moves, Spread, ended, is_steady, joined, roster_classes
 from compose.engines.species.network import Network
 from compose.engines.species.reactions import NO_EVENT, OVERSTEPS, Block, Reaction, Side
 from compose.systems.closed import ClosedModel
 
+_MOST_SIDES_IN_A_BURST = 32
 _EXACT_IN_A_FLOAT = 2.0**50
 
 
@@ -39,8 +42,10 @@ class SpeciesTables:
         counted = {register: network.side_of(pattern) for pattern, register in program.counts.items()}
         self._sides |= {side: register for register, side in counted.items() if register in self.layout.tracked}
         tallies = {register: side.species for register, side in counted.items() if side not in self._sides}
+        self._suits_bursts = self.layout.has_plain_rates and len(self._sides) <= _MOST_SIDES_IN_A_BURST
         self.fixed = {
             "species": len(network),
+            "others_headroom": HEADROOM ** max((len(reaction.sides) for reaction in self._reactions), default=0),
             "move_target": self._moves.targets,
             **self._side_tables(),
             **self._reaction_tables(),
@@ -127,6 +132,7 @@ class SpeciesTables:
         largest_sum = weights.max(initial=0) * (model.initial_agents + 2**32)
         return {
             **class_tables,
+            "may_hurry": self._suits_bursts and 0 < class_tables["classes"] <= WIDTH,
             "amounts": amounts,
             "indices": indices,
             "move_share": shares,
