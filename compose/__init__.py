@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from compose import laws as laws
     from compose.analysis.ensemble import Simulator, prepare, run
     from compose.analysis.equations import equations
     from compose.analysis.export import export
@@ -95,6 +96,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "laws":
+        return importlib.import_module("compose.laws")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"compose.{home}"), name)

@@ -6,7 +6,7 @@ import functools
 import os
 import time
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -26,6 +26,8 @@ from compose.systems.closed import ClosedModel
 from compose.systems.closing import close, with_values
 from compose.systems.model import Model
 from compose.systems.naming import candidates
+from compose.systems.oversights import empty_for_ever, negative_amounts
+from compose.systems.parts import Note
 
 Values = Mapping[str, Any]
 
@@ -48,9 +50,13 @@ def check_not_set(model: Model, names: Collection[str], values: Values, role: st
 
 def closed_with_warnings(model: Model, strict: bool = False) -> ClosedModel:
     closed = close(model, strict)
-    for note in closed.notes:
-        warnings.warn(str(note), ModelWarning, stacklevel=3)
+    _warn([*closed.notes, *negative_amounts(closed)], stacklevel=4)
     return closed
+
+
+def _warn(notes: Iterable[Note], stacklevel: int) -> None:
+    for note in dict.fromkeys(notes):
+        warnings.warn(str(note), ModelWarning, stacklevel=stacklevel)
 
 
 @attrs.frozen(repr=False)
@@ -114,6 +120,7 @@ def prepare(
     """Close and compile a model. With `strict`, freeing another module's private bonds is an error."""
     began = time.perf_counter()
     compiled = compile_model(closed_with_warnings(as_model(model, set), strict), engine)
+    _warn(empty_for_ever(compiled.model.source), stacklevel=3)
     return Simulator(compiled, engine, time.perf_counter() - began)
 
 

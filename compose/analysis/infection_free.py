@@ -30,7 +30,10 @@ def _distances(arcs: sparse.sparray, sources: np.ndarray) -> np.ndarray:
 
 
 class InfectionFree:
-    """`free` marks the coordinates that can be positive with no infection, and `state` is where they come to rest."""
+    """`free` marks the coordinates that can be positive with no infection, and `state` is where they come to rest.
+
+    `initial` is the population before it does, with its cases counted back.
+    """
 
     def __init__(self, flow: Flow, course: Course, infected: np.ndarray) -> None:
         self._flow, self._course, self._infected = flow, course, infected
@@ -39,7 +42,8 @@ class InfectionFree:
         self.relevant = self._species | (read.sum(axis=0) > 0)
         self.conversions = self._converting()
         self.free = self._free_coordinates()
-        self.state = self._relaxed(self._counted_back())
+        self.initial = self._counted_back()
+        self.state = self._relaxed(self.initial)
         if not self.state[self._species].any():
             raise ModelError(
                 "there is no infection-free state: the initial agents are infected, or become so with no one to "

@@ -24,7 +24,18 @@ _DENSE_TYPES = 300
 
 def spectral_radius(engine: OdeEngine, patterns: Sequence[SiteGraph]) -> float:
     with quiet_arithmetic():
-        return _Invasion(engine, patterns).radius()
+        invasion = _Invasion(engine, patterns)
+        return invasion.radius(invasion.rest.state)
+
+
+def settled_and_initial_radius(engine: OdeEngine, patterns: Sequence[SiteGraph]) -> tuple[float, float]:
+    """R0, and what it would be in the population as it starts. With no one there at first, the two are the same."""
+    with quiet_arithmetic():
+        invasion = _Invasion(engine, patterns)
+        rest = invasion.rest
+        settled = invasion.radius(rest.state)
+        moved = rest.initial[: engine.system.coordinates.species].any() and not np.array_equal(rest.initial, rest.state)
+        return settled, invasion.radius(rest.initial) if moved else settled
 
 
 class _Invasion:
@@ -40,17 +51,18 @@ class _Invasion:
             self.declared = np.maximum(self.declared, np.bincount(side.species, minlength=self.flow.size))
         self.rest = InfectionFree(self.flow, course, self.declared > 0)
 
-    def _jacobian(self, channels: Sequence[Channel] | None = None) -> sparse.csr_array:
+    def _jacobian(self, state: np.ndarray, channels: Sequence[Channel] | None = None) -> sparse.csr_array:
         flow = self.flow if channels is None else self.system.flow(channels, self.model)
-        return flow.jacobian(self.course.time, self.rest.state, self.course.context, soft=False).whole()
+        return flow.jacobian(self.course.time, state, self.course.context, soft=False).whole()
 
-    def radius(self) -> float:
+    def radius(self, state: np.ndarray) -> float:
         outside = diagonal(~self.rest.free & self.rest.relevant)
-        jacobian = outside @ self._jacobian() @ outside
+        jacobian = outside @ self._jacobian(state) @ outside
         declared = self.declared > 0
         carriers = reached(jacobian, declared) & reached(jacobian.T, declared)
         cases = np.where(declared, self.declared, carriers & self._were_uninfected())
-        new = sum((self._new_infections(c, cases) for c in self.flow.channels), sparse.csr_array(jacobian.shape))
+        gains = (self._new_infections(state, channel, cases) for channel in self.flow.channels)
+        new = sum(gains, sparse.csr_array(jacobian.shape))
         new = diagonal(carriers) @ new @ diagonal(carriers)
         kept = np.flatnonzero(reached(jacobian + new, new.sum(axis=1) > 0) & reached(jacobian.T, new.sum(axis=0) > 0))
         return _radius(new[kept][:, kept], (new - jacobian)[kept][:, kept]) if kept.size else 0.0
@@ -60,15 +72,15 @@ class _Invasion:
         becomes = self.rest.conversions @ diagonal(self.declared == 0)
         return reached(becomes, self.rest.free) & (np.arange(self.flow.size) < self.system.coordinates.species)
 
-    def _new_infections(self, channel: Channel, cases: np.ndarray) -> sparse.csr_array:
+    def _new_infections(self, state: np.ndarray, channel: Channel, cases: np.ndarray) -> sparse.csr_array:
         tables = tuple(_gains(table, cases) for table in channel.tables)
         if not any(table.change.nnz for table in tables):
             return sparse.csr_array((self.flow.size, self.flow.size))
-        gains = self._jacobian([attrs.evolve(channel, tables=tables)]).maximum(0)
+        gains = self._jacobian(state, [attrs.evolve(channel, tables=tables)]).maximum(0)
         rule = channel.variant.rule
         if len(rule.span.kept) < len(rule.left):
             # A rule that deletes the infector and creates it again has not infected it.
-            return gains.minimum(self._jacobian([channel]).maximum(0))
+            return gains.minimum(self._jacobian(state, [channel]).maximum(0))
         return gains
 
 

@@ -5,14 +5,15 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
+import warnings
 from collections.abc import Callable, Sequence
 
 import attrs
 from scipy.optimize import brentq
 
 from compose.analysis.ensemble import Values, as_model, check_not_set, closed_with_warnings
-from compose.analysis.next_generation import spectral_radius
-from compose.base.errors import Declined, ModelError, UsageError
+from compose.analysis.next_generation import settled_and_initial_radius, spectral_radius
+from compose.base.errors import Declined, ModelError, ModelWarning, UsageError
 from compose.base.files import PathLike
 from compose.engines.ode.engine import OdeEngine
 from compose.graphs.expressions import ZERO, Count, Name
@@ -27,6 +28,7 @@ from compose.systems.parts import Init
 Patterns = str | SiteGraph | Sequence[str | SiteGraph] | None
 
 _WIDENINGS = (1.1, 1.5, 2, 4, 10, 1e2, 1e3, 1e4, 1e6, 1e9, 1e12)
+_MATERIAL_DIFFERENCE = 0.05
 
 
 def r0(model: Model | PathLike, infected: Patterns = None, *, set: Values | None = None) -> float:
@@ -37,7 +39,19 @@ def r0(model: Model | PathLike, infected: Patterns = None, *, set: Values | None
     """
     closed = closed_with_warnings(as_model(model, set))
     patterns = _infected_patterns(closed, infected)
-    return spectral_radius(_seeded(closed, patterns), patterns)
+    return _radius_with_warning(_seeded(closed, patterns), patterns)
+
+
+def _radius_with_warning(engine: OdeEngine, patterns: Sequence[SiteGraph]) -> float:
+    settled, initial = settled_and_initial_radius(engine, patterns)
+    if not math.isclose(settled, initial, rel_tol=_MATERIAL_DIFFERENCE, abs_tol=1e-9):
+        warnings.warn(
+            f"R0 is {settled:.4g} once the population has settled without infection (by births, vaccination and the "
+            f"like), but {initial:.4g} in the population as it starts, which is what a run's first cases meet",
+            ModelWarning,
+            stacklevel=3,
+        )
+    return settled
 
 
 def solve_r0(
@@ -58,14 +72,13 @@ def solve_r0(
     start = closed.constants[name] if 0 < abs(closed.constants[name]) < math.inf else 1.0
     engine = _seeded(with_values(closed, {name: start}), patterns)
 
-    @functools.cache
-    def radius(value: float) -> float:
+    def engine_at(value: float) -> OdeEngine:
         model = with_values(engine.model, {name: value})
-        return spectral_radius(
-            engine.with_parameters(model) if model.rules is engine.model.rules else _compiled(model), patterns
-        )
+        return engine.with_parameters(model) if model.rules is engine.model.rules else _compiled(model)
 
-    return _root(radius, start, target, parameter)
+    root = _root(functools.cache(lambda value: spectral_radius(engine_at(value), patterns)), start, target, parameter)
+    _radius_with_warning(engine_at(root), patterns)
+    return root
 
 
 def _root(radius: Callable[[float], float], start: float, target: float, parameter: str) -> float:
@@ -77,15 +90,17 @@ def _root(radius: Callable[[float], float], start: float, target: float, paramet
             seen[value] = radius(value)
         if math.isclose(seen.get(value, 0), target, rel_tol=1e-10):
             return value
-        if value in seen and (seen[value] > target) != (seen[start] > target):
+        # Zero comes last, after values next to it: a crossing that only it shows is a jump.
+        if value and value in seen and (seen[value] > target) != (seen[start] > target):
             root = brentq(
                 lambda x: min(radius(x), 1e9 * target) - target, start, value, xtol=1e-300, rtol=1e-12, disp=False
             )
             if math.isclose(radius(root), target, rel_tol=1e-6):
                 return root
+    jumps = ", but jumps past that value" * (min(seen.values()) < target < max(seen.values()))
     raise ModelError(
         f"found no value of {parameter} that gives R0 = {target:g}: from {min(seen):.3g} to {max(seen):.3g} "
-        f"it gives between {min(seen.values()):.6g} and {max(seen.values()):.6g}"
+        f"it gives between {min(seen.values()):.6g} and {max(seen.values()):.6g}{jumps}"
     )
 
 

@@ -71,6 +71,8 @@ class Result:
 
     def __getitem__(self, name: str) -> np.ndarray:
         """One observable, indexed by run and by position in `times`."""
+        if not isinstance(name, str):
+            raise UsageError('a result takes one name, as in result["I"]; for several, use result.table()[["S", "I"]]')
         if name not in self.names:
             raise UsageError(f"there is no observable '{name}'{suggestion(name, self.names)}")
         return self._stacked(self.names.index(name))

@@ -71,9 +71,10 @@ def _unmarked(data: bytes) -> str:
 
 def _neighbour(path: Path) -> str:
     try:
-        return suggestion(path.name, (other.name for other in path.parent.iterdir()))
+        names = [other.name for other in path.parent.iterdir()]
     except OSError:
         return ""
+    return f"; did you mean '{path.name}.txt'?" if f"{path.name}.txt" in names else suggestion(path.name, names)
 
 
 def _reason(error: Exception) -> str:

@@ -8,13 +8,15 @@ import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
 from compose.base.errors import ComposeError, ModelWarning
 from compose.cli import commands
 from compose.cli.options import tell
+
+_PIPE_CLOSED = 141
 
 app = typer.Typer(
     add_completion=False,
@@ -25,8 +27,20 @@ app = typer.Typer(
 )
 
 
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"kappa-compose {version('kappa-compose')}")
+        raise typer.Exit
+
+
 @app.callback()
-def _about() -> None:
+def _about(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
     """Glue Kappa modules along their ports, and simulate the result."""
 
 
@@ -38,15 +52,24 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     tell(f"warning: {message}")
 
 
+def _dispatch(arguments: Sequence[str] | None) -> int:
+    try:
+        app(arguments, prog_name="kappa-compose")
+    except SystemExit as done:
+        if isinstance(done.__context__, BrokenPipeError):  # typer turns it into status 1
+            raise done.__context__ from None
+        print(end="", flush=True)  # or a closed pipe would show only as Python shuts down
+        return done.code if isinstance(done.code, int) else 0
+    return 0
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     with warnings.catch_warnings():
         warnings.simplefilter("default", ModelWarning)
         warnings.showwarning = _show_warning
         try:
-            app(arguments, prog_name="kappa-compose")
-        except SystemExit as done:
-            return done.code if isinstance(done.code, int) else 0
+            return _dispatch(arguments)
         except ComposeError as error:
             tell(str(error))
             return error.exit_status
@@ -55,4 +78,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return 1
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return 0
+            return _PIPE_CLOSED

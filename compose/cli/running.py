@@ -15,6 +15,8 @@ from compose.base.files import check_writable
 if TYPE_CHECKING:
     from compose.systems.model import Model
 
+_NOT_CSV = (".png", ".svg", ".pdf", ".xlsx")
+
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on the cluster of this Dask scheduler.")]
 Calibrations = Annotated[
     list[Path] | None,
@@ -33,6 +35,14 @@ def calibrated_model(
     for path in calibrations or ():
         model = apply_calibration(model, path).fill(values)
     return model
+
+
+def check_csv_name(output: Path | None) -> None:
+    if output is not None and output.suffix.lower() in _NOT_CSV:
+        raise UsageError(
+            f"-o writes CSV, which {output} would not be taken for. Name it {output.with_suffix('.csv')}, "
+            "which spreadsheets open too; for a picture, use run with --plot FILE.png"
+        )
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[str | Path]) -> list[Path]:

@@ -24,14 +24,17 @@ class Recorder:
         self._snapshots: Counter[str] = Counter()
         self._extra: list[tuple[float, int, np.ndarray]] = []
         self._size = 0
+        self._moment, self._outputs_then = 0.0, 0
 
     def plot(self, effect: Effect, time: float, rows_before: int, values: Sequence[float] | np.ndarray) -> None:
+        self._count(effect, time)
         if len(self._extra) >= limits.OUTPUT_ROWS // 10:
             raise ModelError(f"$PLOTENTRY adds more than the limit of {limits.OUTPUT_ROWS // 10:,} rows", effect.place)
         self._extra.append((time, rows_before, np.array(values, float)))
 
     def output(self, effect: Effect, time: float, value: Callable[[Expr], float], mixture: Mixture) -> None:
         """Carry out a "print", "snapshot" or "stop" effect."""
+        self._count(effect, time)
         name = _rendered(effect.file, value)
         if effect.kind == "print":
             self._write(effect, name, _rendered(effect.text, value) + "\n")
@@ -39,6 +42,16 @@ class Recorder:
             self._write(effect, self._snapshot_name(name or "snapshot"), _snapshot_text(time, *mixture()))
         if effect.kind == "stop":
             self.stopped = time
+
+    def _count(self, effect: Effect, time: float) -> None:
+        """Output is far slower than events, so it would take minutes to reach their limit for one instant."""
+        self._moment, self._outputs_then = time, self._outputs_then + 1 if time == self._moment else 1
+        if self._outputs_then > limits.INSTANT_OUTPUTS:
+            raise ModelError(
+                f"time stands still at {time:.6g}: the model prints or plots there more than the limit of "
+                f"{limits.INSTANT_OUTPUTS:,} times",
+                effect.place,
+            )
 
     def _snapshot_name(self, name: str) -> str:
         stem = name.removesuffix(".ka")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,12 +11,13 @@ from typing import Any
 import attrs
 
 from compose.base.errors import ModelError, Place
-from compose.formats.library import locate
+from compose.formats.library import locate, namesake
 from compose.formats.toml_file import TomlFile
 from compose.systems.filling import fill
 from compose.systems.gluing import glue
 from compose.systems.model import Model
 from compose.systems.naming import candidates
+from compose.systems.parts import Note
 from compose.systems.strata import Strata
 from compose.systems.stratification import stratified
 from compose.systems.substitution import find_module, substitute
@@ -67,7 +69,7 @@ class Assembly:
 
     def model(self, load: Load, outer: Settings) -> Model:
         """`outer` holds the settings from outside, which templates read in place of the assembly's own."""
-        values = self.file.flat("set")
+        values, load = self.file.flat("set"), functools.partial(self._load_noting_namesake, load)
         model = self._glued({name: self._module(name, load, values, outer) for name in self.modules})
         for name, (path, place) in self.swaps.items():
             with at(place):
@@ -76,6 +78,14 @@ class Assembly:
             model = stratified(model, self._strata(site)).model
         places = {name: self.file.place("set", name) for name in values}
         return fill(model, still_needed(model, values, outer), places)
+
+    def _load_noting_namesake(self, load: Load, path: Path, settings: Settings, place: Place | None) -> Model:
+        """The warning travels with the module, and so leaves with it if that is swapped out."""
+        model, unused = load(path, settings, place), namesake(path, self.file.path)
+        if unused is None or any(unused == used for used, _ in (*self.modules.values(), *self.swaps.values())):
+            return model
+        text = f'"{path.stem}" is the library\'s model, not {unused}; to use that file, write "{unused.name}"'
+        return attrs.evolve(model, notes=(*model.notes, Note(text, place)))
 
     def _module(self, name: str, load: Load, values: Settings, outer: Settings) -> Model:
         path, place = self.modules[name]

@@ -13,6 +13,17 @@ from compose.notation.lexer import Token, kappa_3
 from compose.notation.patterns import read_binding_type, read_state
 from compose.notation.terms import TermReader
 
+GLUING_ADVICE = (
+    "Files given together are read as one text. To glue modules, write a TOML assembly with [modules] and [wires]; "
+    "`kappa-compose copy epidemic` gives one to start from."
+)
+
+
+def declare_once(declared: dict[str, Token], kind: str, name: Token) -> None:
+    if (earlier := declared.setdefault(name.text, name)) is not name:
+        elsewhere = f", first at {earlier.place}\n{GLUING_ADVICE}" if earlier.source.name != name.source.name else ""
+        raise ModelError(f"{kind} {name.text} is declared twice{elsewhere}", name.place)
+
 
 def refuse_old_states(tokens: Iterable[Token]) -> None:
     """`x~u~p` is a legal name, but where no site has a Kappa 4 link or state it is a site of Kappa 3."""
@@ -33,13 +44,13 @@ class SignatureReader:
     def __init__(self, terms: TermReader) -> None:
         self.terms, self.cursor = terms, terms.cursor
         self.agents: dict[str, dict[str, SiteType]] = {}
-        self.tokens: dict[str, None] = {}
+        self.agent_names: dict[str, Token] = {}
+        self.tokens: dict[str, Token] = {}
         self.links: dict[tuple[BoundTo, BoundTo], Place] = {}
 
     def read_agent(self) -> None:
         name = self.cursor.expect("name", "an agent's name")
-        if name.text in self.agents:
-            raise ModelError(f"agent {name.text} is declared twice", name.place)
+        declare_once(self.agent_names, "agent", name)
         sites = self.agents[name.text] = {}
         self.cursor.expect("(")
         while not self.cursor.accept(")"):
@@ -50,10 +61,7 @@ class SignatureReader:
             self.cursor.accept(",")
 
     def read_token(self) -> None:
-        name = self.cursor.expect("name", "a token's name")
-        if name.text in self.tokens:
-            raise ModelError(f"token {name.text} is declared twice", name.place)
-        self.tokens[name.text] = None
+        declare_once(self.tokens, "token", self.cursor.expect("name", "a token's name"))
 
     def _read_site(self, end: BoundTo, place: Place) -> SiteType:
         kind, brackets = SiteType(), ["[", "{"]

@@ -33,7 +33,8 @@ def flattened(model: ClosedModel, counters: str = "auto") -> Flattened:
         return _kept(model) if counters == "keep" else _as_states(model)
     if reason := next(counter_faults(model), None):
         try:
-            remark = Note(f"{reason.text}, so counters are written as states; --counters keep keeps them", reason.place)
+            done = f"counters are written as states, with the same dynamics, because {reason.text}"
+            remark = Note(f"{done}; --counters keep keeps them", reason.place)
             return attrs.evolve(_as_states(model), remarks=(remark,))
         except ModelError:
             pass

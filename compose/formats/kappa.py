@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from compose.base.errors import ModelError, suggestion
-from compose.formats.declarations import SignatureReader, refuse_old_states
+from compose.formats.declarations import SignatureReader, declare_once, refuse_old_states
 from compose.formats.interventions import InterventionReader
 from compose.formats.template import expand
 from compose.graphs.expressions import Call, Name, Number
@@ -66,6 +66,7 @@ class _ModelReader:
         self.observables: dict[str, Observable] = {}
         self.interventions: list[Intervention] = []
         self.options: dict[str, tuple[float, ...]] = {}
+        self.port_names: dict[str, Token] = {}
         self.ports: dict[str, _WrittenPort] = {}
 
     def read(self, name: str, consulted: Mapping[str, float]) -> Model:
@@ -207,8 +208,8 @@ class _ModelReader:
 
     def _port(self, _: Token) -> None:
         port = _WrittenPort(self.cursor.expect("name", "the port's name"), [], [])
-        if self.ports.setdefault(port.name.text, port) is not port:
-            raise ModelError(f"port {port.name.text} is declared twice", port.name.place)
+        declare_once(self.port_names, "port", port.name)
+        self.ports[port.name.text] = port
         while True:
             item = self.cursor.accept("label") or self.cursor.expect("name", "an agent, token or parameter to share")
             if self.cursor.accept("("):

@@ -27,9 +27,19 @@ def locate(source: PathLike, folder: Path, named_at: Place | None = None) -> Pat
         path = folder / text.replace("\\", "/")
     if path.suffix or "/" in text or os.path.isfile(path):  # noqa: PTH113
         return path
-    beside = [name for name in (f"{text}.ka", f"{text}.toml") if os.path.isfile(folder / name)]  # noqa: PTH113
+    names = (text + suffix for suffix in (".ka", ".toml", ".ka.txt", ".toml.txt"))
+    beside = [name for name in names if os.path.isfile(folder / name)]  # noqa: PTH113
     hint = suggestion(text, beside or library) or f" (it has {', '.join(library)})"
     raise ModelError(f"'{text}' is neither a file nor a model of the library{hint}", named_at)
+
+
+def namesake(path: Path, assembly: Path) -> Path | None:
+    """A file beside a user's assembly that has the name of the library model at `path`."""
+    folder = Path(os.path.realpath(assembly.parent))
+    if library_files().get(path.stem) != path or folder == path.parent:
+        return None
+    names = (name for name in (f"{path.stem}.ka", f"{path.stem}.toml") if name != assembly.name)
+    return next((assembly.with_name(name) for name in names if (folder / name).is_file()), None)
 
 
 def summary(path: Path) -> str:

@@ -11,6 +11,7 @@ from compose.base import limits
 from compose.base.errors import ModelError, Place, UsageError
 from compose.base.files import PathLike, clean_text, read_text
 from compose.formats.assembly import Assembly, Settings, module_name, still_needed, swapped
+from compose.formats.declarations import GLUING_ADVICE
 from compose.formats.kappa import read_kappa
 from compose.formats.library import locate
 from compose.notation.lexer import Source
@@ -31,7 +32,8 @@ def load(
     settings, loader = dict(set or {}), _Loader()
     paths = [_located(source) for source in sources]
     if not paths or (len(paths) > 1 and any(_is_assembly(path) for path in paths)):
-        raise UsageError("give one library name or assembly, or one or more Kappa files")
+        advice = f"\n{GLUING_ADVICE}" if paths else ""
+        raise UsageError(f"give one library name or assembly, or one or more Kappa files{advice}")
     model = loader.load(paths[0], settings) if len(paths) == 1 else _read_files(paths, settings)
     for name, new in (swap or {}).items():
         if isinstance(new, Model):
@@ -58,7 +60,8 @@ def _located(source: PathLike) -> Path:
 
 
 def _is_assembly(path: Path) -> bool:
-    return path.suffix.lower() == ".toml"
+    """Some editors add .txt to whatever they save."""
+    return path.name.lower().endswith((".toml", ".toml.txt"))
 
 
 def _read_files(paths: list[Path], settings: Settings, named_at: Place | None = None) -> Model:

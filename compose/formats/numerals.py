@@ -47,12 +47,13 @@ def read_numbers(cells: Sequence[Cell], mark: str | None, usual: str | None, oth
 
     Where they leave it open, it is what the `others` of the file show, or else the `usual` one for such a file.
     """
-    found = [{} if is_missing(cell.text) else _checked(cell) for cell in cells]
+    found = [{} if is_missing(cell.text) else check_number(cell) for cell in cells]
     mark = mark or _shown(found) or _shown(map(readings, others))
     return [_number(cell, own, mark, usual) if own else math.nan for cell, own in zip(cells, found, strict=True)]
 
 
-def _checked(cell: Cell) -> dict[str, float]:
+def check_number(cell: Cell) -> dict[str, float]:
+    """The cell's `readings`; it is an error to have none."""
     found = readings(cell.text)
     if not found or not all(map(math.isfinite, found.values())):
         raise ModelError(f"'{cell.text[:60]}' is not a finite number{_advice(cell.text)}", cell.place)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from compose.base.errors import ModelError, Place
 from compose.base.files import PathLike, read_text
-from compose.formats.numerals import Cell, is_missing, readings
+from compose.formats.numerals import Cell, check_number, is_missing, readings
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _ROWS_SEARCHED = 100
@@ -55,6 +55,8 @@ def read_sheet(path: PathLike, is_wanted: Callable[[str], bool]) -> Sheet:
     separators = [declared[1]] if declared else _SEPARATORS
     candidates = [found for separator in separators for found in _candidates(lines, separator, str(path))]
     if not candidates:
+        for separator in separators:
+            _check_cells(_rows(lines, separator, str(path), strict=False), is_wanted)
         raise ModelError(
             "found no table: it needs a header that names the time and one more column, and then rows of numbers",
             Place(str(path), excerpt=lines[0]),
@@ -69,6 +71,17 @@ def read_sheet(path: PathLike, is_wanted: Callable[[str], bool]) -> Sheet:
                 f"this row has {len(row.texts)} cells, but the header {len(header.texts)}{advice}", row.place
             )
     return Sheet(header, rows, separator)
+
+
+def _check_cells(rows: Iterator[Row], is_wanted: Callable[[str], bool]) -> None:
+    """Where no row is one of numbers, name the first cell under a wanted title that should have been a number."""
+    wanted: list[int] = []
+    for row in itertools.islice(rows, _ROWS_SEARCHED):
+        for cell in map(row.cell, wanted):
+            if not is_missing(cell.text):
+                check_number(cell)
+        if not wanted and len(row.texts) > 1:
+            wanted = [position for position, text in enumerate(row.texts) if is_wanted(text)]
 
 
 def _candidates(lines: list[str], separator: str, file: str) -> Iterator[_Candidate]:

@@ -13,6 +13,7 @@ from compose.graphs.renaming import Renaming
 from compose.laws.standins import stand_in
 from compose.laws.violation import require
 from compose.systems import gluing
+from compose.systems.filling import is_measurement
 from compose.systems.isomorphism import isomorphism
 from compose.systems.model import Model, Wiring
 from compose.systems.naming import resolve
@@ -157,7 +158,7 @@ def check_filling(model: Model, values: Mapping[str, float] | None = None) -> in
     """
     wiring = wiring_of(model)
     glued = gluing.colimit(wiring)
-    free = {name: variable for name, variable in glued.model.variables.items() if not variable.fixed}
+    free = {name: v for name, v in glued.model.variables.items() if not (v.fixed or is_measurement(glued.model, name))}
     chosen: dict[str, Any] = {name: stand_in(v, 2 + i) for i, (name, v) in enumerate(free.items())}
     if values is not None:
         chosen = {resolve(glued.model, "variable", name): value for name, value in values.items()}

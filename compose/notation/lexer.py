@@ -30,6 +30,7 @@ _TOKEN = re.compile(
       | (?P<end>\Z) | (?P<stray>.) )""",
     re.VERBOSE,
 )
+_BARE_DIRECTIVE = re.compile(rf"(?<!\S)%{NAME_PATTERN}")
 _COMMENT_MARK = re.compile(r"/\*|\*/")
 
 
@@ -181,5 +182,7 @@ def _stray(token: Token) -> ModelError:
         return ModelError("this quotation mark is not closed on its line, or has nothing inside it", token.place)
     if token.text in "‘’“”":
         return ModelError(f"{token.text} is a typographic quotation mark; use ' or \"", token.place)
+    if directive := _BARE_DIRECTIVE.match(token.source.text, token.start):
+        return ModelError(f"a colon is missing after {directive[0][:60]}", token.place)
     hint = "; a name with such letters needs single quotes, as a label" if token.text.isalpha() else ""
     return ModelError(f"unexpected character {token.text!r}{hint}", token.place)

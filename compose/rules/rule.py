@@ -139,15 +139,18 @@ class Rule:
         """The pattern and its changes, in Kappa's edit notation."""
         return ", ".join(_EditWriter(self).agents())
 
+    def rate_text(self) -> str:
+        """What Kappa writes after the `@`."""
+        horizon = "" if self.horizon is None else f":{self.horizon}"
+        return str(self.formula) if self.unary is None else f"{self.formula} {{{self.unary}{horizon}}}"
+
     def __str__(self) -> str:
         tokens = ", ".join(f"{operand_text(amount)} {token}" for token, amount in self.tokens)
-        horizon = "" if self.horizon is None else f":{self.horizon}"
         parts = [
             self.name and f"'{self.name}'",
             self.edit_text() or ("" if tokens else ". -> ."),
             tokens and f"| {tokens}",
-            f"@ {self.formula}",
-            "" if self.unary is None else f"{{{self.unary}{horizon}}}",
+            f"@ {self.rate_text()}",
         ]
         return " ".join(part for part in parts if part)
 

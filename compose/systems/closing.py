@@ -82,7 +82,7 @@ def _check_nothing_open(model: Model) -> None:
     if lines:
         places = [model.variables[name].place for name in names]
         rest = [f"{place}: {line}" if place else line for place, line in zip(places[1:], lines[1:], strict=True)]
-        advice = "Give each a value: with %var, with --set NAME=VALUE, or under [set] in an assembly."
+        advice = "Give each a value: with %var, with --set NAME=VALUE, under [set] in an assembly, or with .fill(…)."
         raise ModelError("\n".join([lines[0], *rest, advice]), places[0])
 
 

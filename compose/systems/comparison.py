@@ -9,10 +9,14 @@ import attrs
 from compose.base.errors import UsageError
 from compose.graphs.expressions import number_text
 from compose.graphs.renaming import Key
+from compose.graphs.sitegraph import SiteGraph
+from compose.rules.rule import Rule
 from compose.systems.gluing import distinct
 from compose.systems.interfaces import differences
 from compose.systems.model import Model
 from compose.systems.values import known_value, known_values
+
+_RULES_SHOWN = 4
 
 
 @attrs.frozen
@@ -120,6 +124,36 @@ class Pair:
         values = known_values(old), known_values(new)
         for name in (name for name in parameters(old) if name in new.variables and name not in shared):
             yield from self._disagreement(name, _value_text(old, name, values[0]), _value_text(new, name, values[1]))
+        yield from self._rule_changes()
+
+    def _rule_changes(self) -> Iterator[str]:
+        """Rules are told apart by what they do, whatever their labels."""
+        ours, theirs = _rules_by_action(self.old), _rules_by_action(self.new)
+        for model, own, other in ((self.old, ours, theirs), (self.new, theirs, ours)):
+            if only := [f"'{rule.label}'" for action, rules in own.items() if action not in other for rule in rules]:
+                yield f"only {model.name} has {_some_rules(only)}"
+        rates = (
+            (rules[0], _rates_text(rules), _rates_text(theirs[act])) for act, rules in ours.items() if act in theirs
+        )
+        if differing := [f"'{rule.label}' ({old}, now {new})" for rule, old, new in rates if old != new]:
+            yield f"the rate differs in {_some_rules(differing)}"
+
+
+def _rules_by_action(model: Model) -> dict[tuple[SiteGraph, str], list[Rule]]:
+    rules: dict[tuple[SiteGraph, str], list[Rule]] = {}
+    for rule in model.rules:
+        tokens = ", ".join(sorted(f"{amount} {token}" for token, amount in rule.tokens))
+        rules.setdefault((rule.canonical(), tokens), []).append(rule)
+    return rules
+
+
+def _rates_text(rules: list[Rule]) -> str:
+    return " and ".join(sorted(rule.rate_text() for rule in rules))
+
+
+def _some_rules(texts: list[str]) -> str:
+    shown = [*texts[:_RULES_SHOWN], *["…"] * (len(texts) > _RULES_SHOWN)]
+    return f"{len(texts):,} rule{'s' * (len(texts) > 1)}: {', '.join(shown)}"
 
 
 def parameters(model: Model) -> list[str]:

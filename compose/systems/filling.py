@@ -7,8 +7,8 @@ from typing import Any
 
 import attrs
 
-from compose.base.errors import ModelError, Place
-from compose.graphs.expressions import Call, Count, Expr, Name, number_text
+from compose.base.errors import ModelError, Place, suggestion
+from compose.graphs.expressions import Amount, Call, Clock, Count, Expr, Name, number_text
 from compose.graphs.renaming import Renaming
 from compose.notation.reading import expression
 from compose.rules.symbolic import as_expression
@@ -49,7 +49,31 @@ def fill(model: Model, values: Mapping[str, Any], places: Mapping[str, Place] | 
     filled = attrs.evolve(
         model, variables=variables, signature=model.signature.allowing(counted), posteriors=posteriors
     )
+    _check_no_column_is_frozen(before, filled, given, places)
     return filled.edited(Filled(dict(values), origins, places))
+
+
+def is_measurement(model: Model, name: str) -> bool:
+    """Whether this variable is a column that reads the state, through any chain of variables."""
+    pending, seen = [name] * any(column.formula == Name(name) for column in model.observables), {name}
+    while pending:
+        for node in (node for formula in model.variables[pending.pop()].formulas() for node in formula.walk()):
+            if isinstance(node, Count | Amount | Clock):
+                return True
+            if isinstance(node, Name | Call) and node.name in model.variables and node.name not in seen:
+                seen.add(node.name)
+                pending.append(node.name)
+    return False
+
+
+def _check_no_column_is_frozen(
+    before: Model, after: Model, given: Mapping[str, str], places: Mapping[str, Place]
+) -> None:
+    for own, name in given.items():
+        if is_measurement(before, own) and not is_measurement(after, own):
+            known = before.variables.keys() - {column.name for column in before.observables}
+            hint = suggestion(name, sorted(known))
+            raise ModelError(f"{name} is an observable, not a parameter{hint}", places.get(name))
 
 
 def names_read(model: Model, values: Mapping[str, Any], places: Mapping[str, Place]) -> set[str]:

@@ -52,6 +52,8 @@ def glue(
     given = modules.values() if isinstance(modules, Mapping) else modules
     if not isinstance(given, Collection) or not all(isinstance(model, Model) for model in given):
         raise UsageError("glue takes a list or a dict of models; read each with compose.load")
+    if not isinstance(wires, Mapping | None):
+        raise UsageError('wires must be a dict that names each wire, as in {"host": ["a.host", "b.host"]}')
     if not isinstance(modules, Mapping):
         modules = dict(zip(distinct(model.name or "module" for model in modules), modules, strict=True))
     ends: dict[str, list[tuple[str, str]]] = {}
@@ -59,14 +61,17 @@ def glue(
         for port in model.ports:
             ends.setdefault(port, []).append((module, port))
     for wire, ports in (wires or {}).items():
-        ends[wire] = [_end(port, f"wire '{wire}'") for port in _listed(ports)]
-    lesser = tuple(_end(port, "partial") for port in _listed(partial))
+        ends[wire] = [_end(port, f"wire '{wire}'") for port in _listed(ports, f"wire '{wire}'", "module.port")]
+    lesser = tuple(_end(port, "partial") for port in _listed(partial, "partial", "module.port"))
     wired = {wire: tuple(dict.fromkeys(ports)) for wire, ports in ends.items()}
-    return colimit(Wiring(dict(modules), wired, _listed(expose), lesser), name).model
+    return colimit(Wiring(dict(modules), wired, _listed(expose, "expose", "wire"), lesser), name).model
 
 
-def _listed(names: Sequence[str]) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(names)
+def _listed(names: Sequence[str], owner: str, example: str) -> tuple[str, ...]:
+    listed = tuple(names) if isinstance(names, Iterable) and not isinstance(names, str) else (names,)
+    if not all(isinstance(name, str) for name in listed):
+        raise UsageError(f'{owner} must be a list of names, as in ["{example}"], but got {names!r}')
+    return tuple(map(str, listed))
 
 
 def _end(text: str, owner: str) -> tuple[str, str]:

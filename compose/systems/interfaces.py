@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import starmap
 
 from compose.base.errors import GluingError
 from compose.graphs.expressions import Number
@@ -56,6 +57,27 @@ def _within(foot: Signature, other: Signature) -> Signature:
     return Signature(agents, tokens=tuple(token for token in foot.tokens if token in other.tokens))
 
 
+def _marking_partial(name: str) -> str:
+    return f'add partial = ["{name}"] to the assembly or to glue(…)'
+
+
+def _own_sites_hint(end: End, other: End) -> str:
+    """For a port that lists sites which the other module lacks altogether."""
+    (name, port, _), (_, theirs, signature) = end, other
+    sites = [
+        key[2]
+        for key in port.leg
+        if key[0] == "site" and key not in theirs.leg and ("agent", key[1]) in theirs.leg
+        if key[2] not in signature.agents[theirs.leg["agent", key[1]][1]]
+    ]
+    if not sites:
+        return ""
+    return (
+        f"\nA port lists only what is shared, and a module's own sites stay out of it: take {', '.join(sites[:6])} out "
+        f"of {name}. If that leaves it with less than the other port, {_marking_partial(name)}."
+    )
+
+
 def _check_port(wire: str, whole: End, end: End, partial: bool) -> None:
     names = whole[0], end[0]
     full, own = (port.foot(signature) for _, port, signature in (whole, end))
@@ -64,7 +86,11 @@ def _check_port(wire: str, whole: End, end: End, partial: bool) -> None:
     advice = "Make the two ports alike, or rename one module's names to the other's."
     for name, small, large in ((names[1], own, full), (names[0], full, own)):
         if not partial and not any(differences(_within(large, small), small, names)):
-            advice = f'Make the two ports alike or, if {name} needs only part of the wire, add partial = ["{name}"].'
+            advice = f"Make the two ports alike or, if {name} needs only part of the wire, {_marking_partial(name)}."
+    smaller_first = sorted([(end, whole), (whole, end)], key=lambda ends: len(ends[0][1].leg))
+    advice += (
+        _own_sites_hint(end, whole) if partial else next(filter(None, starmap(_own_sites_hint, smaller_first)), "")
+    )
     shown = side_by_side([(name, port.text(signature)) for name, port, signature in (whole, end)])
     raise GluingError(
         f"cannot glue {names[0]} to {names[1]} on wire '{wire}': {'; '.join(found[:6])}.\n{shown}\n{advice}",

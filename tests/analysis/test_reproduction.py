@@ -9,6 +9,8 @@ import compose
 from compose import r0, solve_r0
 from compose.base.errors import ModelError, ModelWarning, UsageError
 
+pytestmark = pytest.mark.filterwarnings("ignore:R0 is .* once the population has settled")
+
 HOSTS = "%agent: P(h{s e i r}) %obs: I |P(h{i})| %var: gamma 0.2 P(h{i/r}) @ gamma %init: 900 P()\n"
 SEED = "%init: 100 P(h{i})\n"
 SIR = HOSTS + SEED + "%var: beta 0.5 P(h{i}), P(h{s/i}) @ beta / 1000\n"

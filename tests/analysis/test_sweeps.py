@@ -55,7 +55,11 @@ def test_alternative_modules_share_one_table(cli):
     Path("still.ka").write_text("%agent: A()\n%var: N 1\n%init: N A()\n%obs: A |A()|\n%obs: C 7")
     Path("whole.toml").write_text('[modules]\npart = "chain.ka"')
     arguments = "--module part=chain.ka,still.ka --vary N=2:4:2 -l 0 --engine reference"
-    assert cli("sweep", "whole.toml", *arguments.split(), "-o", "out.csv") == (0, "", "")
+    assert cli("sweep", "whole.toml", *arguments.split(), "-o", "out.csv") == (
+        0,
+        "",
+        "Combinations to run: 4 (2 of part × 2 of N)\n",
+    )
     assert Path("out.csv").read_text().split() == [
         "part,N,run,time,A,B,C",
         "chain.ka,2,0,0,2,0,nan",

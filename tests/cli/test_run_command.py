@@ -95,7 +95,7 @@ def test_bad_input_gives_its_status_and_leaves_outputs_alone(cli, arguments, sta
         ("--show A", "needs --plot"),
         ("-o nowhere/out.csv", "no folder"),
         ("-o chain.ka", "already an input"),
-        ("-o out.png --plot out.png", "another output"),
+        ("-o out.jpg --plot out.jpg", "another output"),
     ],
 )
 def test_bad_outputs_are_refused_before_the_run(cli, monkeypatch, arguments, message):

@@ -70,6 +70,7 @@ def test_files_as_people_save_them_read_as_the_clean_one(read, content):
         ("time,cases\n1,2", "use --match"),
         ("week,ward,S\n1,2,3", "name it with --time"),
         ('time,S,note\n1,2,"open\n2,3,x\n', "d.csv:2:1: .*never closed"),
+        ("day,S\n01/03/2020,5%\n02/03/2020,10%", "d.csv:2:1: '01/03/2020' is not a finite number; give a date"),
         ("1,2\n3,4", "found no table"),
         ("time,S\n", "found no table"),
         ("", "found no table"),

@@ -91,7 +91,7 @@ def test_qualified_names_stay_apart_in_kasim():
 
 def test_counters_become_states_where_kasim_would_crash():
     model = compose.load("epidemic", set=SMALL)
-    with pytest.warns(ModelWarning, match="crashes.*written as states"):
+    with pytest.warns(ModelWarning, match="written as states.*because.*crashes"):
         text = export(model)
     assert isomorphism(spelt_out(with_counters_as_states(close(model))), compose.parse(text), closed=True)
 

@@ -76,7 +76,8 @@ def test_ports_that_differ_in_sites():
         "cannot glue a.p to b.p on wire 'p': only a.p has site y of agent P.\n"
         "  a.p  declares P(x y)\n"
         "  b.p  declares P(x)\n"
-        'Make the two ports alike or, if b.p needs only part of the wire, add partial = ["b.p"].'
+        'Make the two ports alike or, if b.p needs only part of the wire, add partial = ["b.p"] '
+        "to the assembly or to glue(…)."
     )
 
 
@@ -165,7 +166,7 @@ def test_closing_lists_all_that_is_open():
         "k is still open",
         "<a>:1:11: f(n) is still open",
         "<b>:1:8: j is still open",
-        "Give each a value: with %var, with --set NAME=VALUE, or under [set] in an assembly.",
+        "Give each a value: with %var, with --set NAME=VALUE, under [set] in an assembly, or with .fill(…).",
     ]
 
 

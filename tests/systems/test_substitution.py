@@ -18,7 +18,7 @@ def notes(model):
 def test_a_stand_in_and_its_differences():
     comparison = compare(IMMUNE, SIMPLE.fill(k_clear=4))
     assert comparison
-    assert str(comparison).splitlines() == [
+    assert str(comparison).splitlines()[:7] == [
         "simple-immune can stand in for immune.",
         "Differences:",
         "  only immune has the agents BCell, Antibody",

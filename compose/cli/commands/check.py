@@ -29,6 +29,13 @@ def command(
     notes = _notes(model, strict)
     print("warnings:" if notes else "warnings: none", *(f"  {note}" for note in notes), sep="\n")
     _run_laws(model, samples, seed)
+    print(_verdict(model, notes))
+
+
+def _verdict(model: Model, notes: tuple[Note, ...]) -> str:
+    warned = f", with {_counted(len(notes), 'warning')}" if notes else ""
+    unfilled = f" It needs a value for {', '.join(model.open_names)} before it can run." if model.open_names else ""
+    return f"{model.name} passes the check{warned}.{unfilled}"
 
 
 def _counted(number: int, noun: str) -> str:
@@ -49,6 +56,7 @@ def _notes(model: Model, strict: bool) -> tuple[Note, ...]:
     """The warnings, once the model is seen to have no fault but for the names that it leaves open on purpose."""
     from compose.laws.standins import NoStandIns, closed_with_stand_ins
     from compose.systems.closing import check_agreement
+    from compose.systems.oversights import idle_rules, negative_amounts
 
     _refuse_undeclared(model)
     check_agreement(model)
@@ -56,9 +64,11 @@ def _notes(model: Model, strict: bool) -> tuple[Note, ...]:
         if strict and note.hazard:
             raise GluingError(note.text, note.place)
     try:
-        return closed_with_stand_ins(model).notes
+        closed = closed_with_stand_ins(model)
     except NoStandIns:
-        return model.notes
+        return (*model.notes, *idle_rules(model))
+    amounts = () if model.open_names else negative_amounts(closed)
+    return tuple(dict.fromkeys((*closed.notes, *amounts, *idle_rules(model))))
 
 
 def _refuse_undeclared(model: Model) -> None:

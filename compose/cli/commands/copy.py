@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from compose.base.errors import ModelError, suggestion
+from compose.base.errors import ModelError, UsageError, suggestion
 from compose.base.files import read_text, write_text
 from compose.cli import options
 
@@ -18,11 +18,14 @@ def command(
     target: Annotated[
         str, typer.Argument(metavar="[FILE]", help="A new file, or a folder; this folder by default.")
     ] = "",
+    output: Annotated[str, typer.Option("-o", "--output", metavar="FILE", help="The same as giving FILE.")] = "",
 ) -> None:
     """Copy a model out of the library, to edit it. No file is ever overwritten."""
     from compose.formats.library import library_files
 
-    library = library_files()
+    if target and output:
+        raise UsageError(f"the copy can go to {target} or to {output}, but not to both")
+    library, target = library_files(), target or output
     if name not in library:
         hint = suggestion(name, library) or f" (it has {', '.join(library)})"
         raise ModelError(f"the library has no model '{name}'{hint}")
@@ -37,3 +40,8 @@ def command(
         raise ModelError(f"{path} already exists; give the copy another name")
     write_text(path, read_text(source))
     options.tell(f"Copied to {path}. Use it by that path: the name '{name}' still means the library's own.")
+    if source.suffix == ".toml":
+        options.tell(
+            "Its [modules] are still the library's. To edit one, copy that too, "
+            'and write "NAME.ka" (or "NAME.toml") in place of "NAME".'
+        )

@@ -43,6 +43,7 @@ def command(
     """Simulate a model, and write its observables as CSV or as a plot."""
     from compose.analysis.ensemble import engine_for, prepare
 
+    running.check_csv_name(output)
     if show and not plot:
         raise UsageError("--show chooses what to plot, so it needs --plot")
     values, swapped = options.assignments(settings), options.assignments(swaps, "--swap")

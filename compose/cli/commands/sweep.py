@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from fractions import Fraction
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -45,6 +45,9 @@ def command(
     from compose.analysis.sweeps import MOST_POINTS, planned, run_plan
     from compose.analysis.tables import write_lines
 
+    if not (vary or modules):
+        raise UsageError("give a parameter to vary with --vary NAME=A,B,…, or alternatives with --module MODULE=A,B,…")
+    running.check_csv_name(output)
     values = {name: _values(name, text, MOST_POINTS) for name, text in options.assignments(vary, "--vary").items()}
     choices = {name: _items(name, text) for name, text in options.assignments(modules, "--module").items()}
     swapped = options.assignments(swaps, "--swap")
@@ -57,6 +60,9 @@ def command(
         return running.calibrated_model(models, calibrations, chosen, {**swapped, **more})
 
     plan = planned(loader, values, choices, options.assignments(settings), engine)
+    axes: list[Mapping[str, Sized]] = [choices, values]
+    sizes = " × ".join(f"{len(given):,} of {name}" for axis in axes for name, given in axis.items())
+    options.tell(f"Combinations to run: {len(plan.points):,} ({sizes})")
     write_lines(output or sys.stdout, run_plan(plan, until, every, runs, seed, jobs, scheduler).lines())
 
 
