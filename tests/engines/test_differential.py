@@ -4,7 +4,6 @@ The rates are read from the running kernels: each candidate event is enumerated 
 """
 
 import contextlib
-import itertools
 import math
 import random
 from collections import defaultdict
@@ -23,7 +22,7 @@ from compose.engines.kernel.lanes import FEW
 from compose.engines.species.catalogue import Allowance
 from compose.engines.species.engine import SpeciesEngine, SpeciesRun
 from compose.engines.species.kernel import SpeciesMachine
-from compose.engines.species.machine import CLASS_TREE, COUNT, COVERED, FIRST_MOVE, MOVES, RATE, STRIDE
+from compose.engines.species.machine import CLASS_TREE, COUNT, COVERED, MORE_MOVES, MOVES, RATE, SHARES, STRIDE, TARGETS
 from compose.graphs.embeddings import embeddings
 from compose.graphs.sitegraph import disjoint_union
 from compose.rules.evaluation import evaluate_with
@@ -128,15 +127,20 @@ def move_events(run):
             kept = rate * count / (s.class_bound[kind] * covered)
             assert kept <= 1
             drawn, used = s.leaf[s.leaf_start[CLASS_TREE] + kind] * held / len(tickets), 0
-            more = s.indices[species * STRIDE + FIRST_MOVE]
-            for move in itertools.chain(range(species * FEW, (species + 1) * FEW), itertools.count(more)):
-                if count and s.move_share[move] > used:
+            for share, target in moves_of(s, species):
+                if count and share > used:
                     with undone(s):
-                        s.move, s.ticket, s.reactant[0] = move, s.roster_start[kind] + first, species
+                        s.target, s.ticket, s.reactant[0] = target, s.roster_start[kind] + first, species
                         assert species_hook(s.address, CARRY_OUT, MOVES, 0) == 0
-                        yield outcome(state_of(run)), drawn * kept * (s.move_share[move] - used)
-                if (used := s.move_share[move]) == 1:
+                        yield outcome(state_of(run)), drawn * kept * (share - used)
+                if (used := share) == 1:
                     break
+
+
+def moves_of(s, species):
+    amounts, indices = s.amounts[species * STRIDE :], s.indices[2 * species * STRIDE :]
+    yield from zip(amounts[SHARES : SHARES + FEW], indices[TARGETS : TARGETS + FEW], strict=True)
+    yield from zip(s.move_share[indices[MORE_MOVES] :], s.move_target[indices[MORE_MOVES] :], strict=True)
 
 
 def species_events(run):

@@ -10,12 +10,12 @@ from compose.engines.kernel.machine import Machine
 
 MOVES, CLASS_TREE = 0, 1
 
-# What is known of one species lies together: `STRIDE` numbers in `amounts`, and as many in `indices`. Its first few
-# moves and its first entry are at positions that follow from its number, so that they can be fetched along with those;
-# the indices lead to any more.
-STRIDE = 4
-COUNT, COVERED, RATE = range(3)
-CLASS, FIRST_MOVE, FIRST_ENTRY, LAST_ENTRY = range(4)
+# What an event needs of a species fills two cache lines: `STRIDE` numbers in `amounts`, and twice as many in `indices`.
+# They hold its first entry and its first few moves, and say where any more are.
+STRIDE = 8
+COUNT, COVERED, RATE, ENTRY_WEIGHT, SHARES = range(5)
+CLASS, MORE_MOVES, MORE_ENTRIES, END_OF_ENTRIES, ENTRY = range(5)
+TARGETS = ENTRY + 4
 
 
 class SpeciesState(Machine):
@@ -27,7 +27,7 @@ class SpeciesState(Machine):
     # Its target is its one product, or else -1 less where its list of products starts.
     move_share: Reals
     move_target: Ints
-    move: int
+    target: int
     ticket: int
     reactant: Longs
 

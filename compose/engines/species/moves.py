@@ -13,7 +13,7 @@ from compose.engines.species.network import Network
 from compose.engines.species.reactions import NOTHING, Block, Reaction
 from compose.systems.closed import ClosedModel
 
-_RATIOS_IN_A_CLASS = (1.0, 1.1, 1.25, 1.5, 1.75, 2.0)
+_RATIOS_IN_A_CLASS = (1.0, 1.1, 1.2, 1.3, 1.4, 1.5, 1.75, 2.0)
 _TICKETS_FOR_EACH_SPECIES = 64
 _SAFE_TO_SUM = 1e200
 _MANY_TICKETS = 16_384
@@ -33,14 +33,19 @@ class Spread:
         order, counts = np.argsort(owners, kind="stable"), np.bincount(owners, minlength=species)
         self.rank = np.empty(len(owners), np.int64)
         self.rank[order] = np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners[order]]
-        self.rest = species * width + np.cumsum([0, *np.maximum(counts - width, 0)])
-        self._positions = np.where(self.rank < width, owners * width, self.rest[owners] - width) + self.rank
-        self._size = self.rest[-1] + width
+        self.rest = np.cumsum([0, *np.maximum(counts - width, 0)])
+        self._heads = species * width
+        self._positions = (
+            np.where(self.rank < width, owners * width, self._heads + self.rest[owners] - width) + self.rank
+        )
+        self._size = self._heads + self.rest[-1] + width
+        self._width = width
 
-    def table(self, items: np.ndarray, padding: Any = 0) -> np.ndarray:
+    def tables(self, items: np.ndarray, padding: Any = 0) -> tuple[np.ndarray, np.ndarray]:
+        """The heads, as a row for each species, and the rest."""
         table = np.full((self._size, *items.shape[1:]), padding, items.dtype)
         table[self._positions] = items
-        return table
+        return table[: self._heads].reshape(len(self.rest) - 1, self._width * table[0].size), table[self._heads :]
 
 
 def ended(rows: np.ndarray) -> np.ndarray:
@@ -70,11 +75,11 @@ class Moves:
         self._entries = [(reaction, entries) for reaction, (entries, _) in zip(reactions, found, strict=True)]
         self._source = joined([reaction.sides[0].species[entries] for reaction, entries in self._entries])
         self.spread = Spread(self._source, len(network), FEW)
-        self.targets = self.spread.table(joined([targets for _, targets in found]))
+        self.first_targets, self.later_targets = self.spread.tables(joined([targets for _, targets in found]))
         self._by_rank = np.split(np.argsort(self.spread.rank), np.cumsum(np.bincount(self.spread.rank))[:-1])
 
-    def rates(self, model: ClosedModel) -> tuple[np.ndarray, np.ndarray]:
-        """Each species' total rate, and the share of it that is used up after each of its moves."""
+    def rates(self, model: ClosedModel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each species' total rate, and the share of it that is used up after each of its first and later moves."""
         rates = [
             (model.value(reaction.variant.scalar) or 0.0) * self._network.weights(reaction.sides[0], model)[entries]
             for reaction, entries in self._entries
@@ -82,7 +87,7 @@ class Moves:
         running, totals = joined(rates, float), np.zeros(len(self._network))
         for moves in self._by_rank:
             running[moves] = totals[self._source[moves]] = totals[self._source[moves]] + running[moves]
-        return totals, self.spread.table(running / np.where(totals > 0, totals, 1)[self._source])
+        return totals, *self.spread.tables(running / np.where(totals > 0, totals, 1)[self._source])
 
 
 def _targets(tables: list[np.ndarray], size: int, store: Callable[[np.ndarray], int]) -> tuple[np.ndarray, np.ndarray]:

@@ -17,7 +17,18 @@ from compose.engines.kernel.lanes import FEW, first_above_of_few
 from compose.engines.kernel.machine import LOWERED, THINNED
 from compose.engines.kernel.randomness import below_with_foresight, uniform
 from compose.engines.kernel.trees import draw_leaf, rebuild, set_weight
-from compose.engines.species.machine import CLASS, CLASS_TREE, COUNT, COVERED, FIRST_MOVE, RATE, STRIDE, SpeciesState
+from compose.engines.species.machine import (
+    CLASS,
+    CLASS_TREE,
+    COUNT,
+    COVERED,
+    MORE_MOVES,
+    RATE,
+    SHARES,
+    STRIDE,
+    TARGETS,
+    SpeciesState,
+)
 from compose.engines.species.sides import change_count
 
 _REJECTIONS_FOR_EACH_TICKET = 16
@@ -25,7 +36,7 @@ _REJECTIONS_FOR_EACH_TICKET = 16
 
 @inlined
 def draw_move(s: SpeciesState) -> bool:
-    """Set `ticket`, `reactant[0]` and `move`; or else mark the candidate as thinned."""
+    """Set `ticket`, `reactant[0]` and `target`; or else mark the candidate as thinned."""
     kind = draw_leaf(s, CLASS_TREE)
     return kind >= 0 and try_class(s, kind)
 
@@ -36,30 +47,28 @@ def try_class(s: SpeciesState, kind: int) -> bool:
         return False
     index, guess = below_with_foresight(s, kind, s.class_tickets[kind])
     if guess >= 0:
-        _prefetch_species(s, s.roster[s.roster_start[kind] + guess])
+        likely = s.roster[s.roster_start[kind] + guess]
+        prefetch(s.amounts, likely * STRIDE)
+        prefetch(s.indices, 2 * likely * STRIDE)
     s.ticket = s.roster_start[kind] + index
     s.reactant[0] = species = s.roster[s.ticket]
     at = species * STRIDE
     if uniform(s) * s.class_bound[kind] * s.amounts[at + COVERED] >= s.amounts[at + RATE] * s.amounts[at + COUNT]:
         _reject(s, species)
         return False
-    share, move, more = uniform(s), species * FEW, s.indices[at + FIRST_MOVE]
-    lane = first_above_of_few(s.move_share, move, share)
-    while lane == FEW:
-        move, more = more, more + FEW
-        lane = first_above_of_few(s.move_share, move, share)
-    s.move = move + lane
+    share = uniform(s)
+    lane = first_above_of_few(s.amounts, at + SHARES, share)
+    s.target = s.indices[2 * at + TARGETS + lane] if lane < FEW else _later_target(s, species, share)
     return True
 
 
 @inlined
-def _prefetch_species(s: SpeciesState, species: int) -> None:
-    prefetch(s.amounts, species * STRIDE)
-    prefetch(s.indices, species * STRIDE)
-    prefetch(s.move_share, species * FEW)
-    prefetch(s.move_target, species * FEW)
-    prefetch(s.entries, species * 4)
-    prefetch(s.entry_weight, species)
+def _later_target(s: SpeciesState, species: int, share: float) -> int:
+    move, lane = s.indices[2 * species * STRIDE + MORE_MOVES] - FEW, FEW
+    while lane == FEW:
+        move += FEW
+        lane = first_above_of_few(s.move_share, move, share)
+    return s.move_target[move + lane]
 
 
 @inlined
@@ -77,7 +86,7 @@ def _reject(s: SpeciesState, species: int) -> None:
 @inlined
 def _has_spare(s: SpeciesState, species: int) -> bool:
     at = species * STRIDE
-    return s.amounts[at + COVERED] - s.amounts[at + COUNT] >= s.class_bunch[s.indices[at + CLASS]]
+    return s.amounts[at + COVERED] - s.amounts[at + COUNT] >= s.class_bunch[s.indices[2 * at + CLASS]]
 
 
 @inlined
@@ -89,7 +98,7 @@ def _is_short(s: SpeciesState, species: int) -> bool:
 @inlined
 def make_move(s: SpeciesState) -> None:
     """Products go in before the reactant goes out, so that a total does not pass through zero."""
-    source, target = s.reactant[0], s.move_target[s.move]
+    source, target = s.reactant[0], s.target
     if target >= 0:
         change_count(s, target, 1.0)
         change_count(s, source, -1.0)
@@ -115,8 +124,8 @@ def add_products(s: SpeciesState, row: int) -> None:
 @inlined
 def _hand_over(s: SpeciesState, source: int, target: int) -> None:
     """Settle the tickets after the drawn complex has become one of `target`, and both counts are current."""
-    kind, spare = s.indices[source * STRIDE + CLASS], _has_spare(s, source)
-    if spare & _is_short(s, target) & (kind == s.indices[target * STRIDE + CLASS]):
+    kind, spare = s.indices[2 * source * STRIDE + CLASS], _has_spare(s, source)
+    if spare & _is_short(s, target) & (kind == s.indices[2 * target * STRIDE + CLASS]):
         s.roster[s.ticket] = target
         s.amounts[source * STRIDE + COVERED] -= s.class_bunch[kind]
         s.amounts[target * STRIDE + COVERED] += s.class_bunch[kind]
@@ -134,7 +143,7 @@ def _cover(s: SpeciesState, species: int) -> None:
 
 @inlined
 def _issue(s: SpeciesState, species: int) -> None:
-    kind = s.indices[species * STRIDE + CLASS]
+    kind = s.indices[2 * species * STRIDE + CLASS]
     ticket = s.roster_start[kind] + s.class_tickets[kind]
     if ticket == s.roster_start[kind + 1]:
         enrol(s)
@@ -145,7 +154,7 @@ def _issue(s: SpeciesState, species: int) -> None:
 
 @inlined
 def _withdraw(s: SpeciesState, species: int) -> None:
-    kind = s.indices[species * STRIDE + CLASS]
+    kind = s.indices[2 * species * STRIDE + CLASS]
     s.roster[s.ticket] = s.roster[s.roster_start[kind] + s.class_tickets[kind] - 1]
     _count_ticket(s, species, kind, -1)
 
@@ -162,7 +171,7 @@ def _count_ticket(s: SpeciesState, species: int, kind: int, by: int) -> None:
 def enrol(s: SpeciesState) -> None:
     _size_bunches(s)
     for species in range(s.species):
-        kind, at = s.indices[species * STRIDE + CLASS], species * STRIDE
+        kind, at = s.indices[2 * species * STRIDE + CLASS], species * STRIDE
         if kind >= 0:
             tickets = int(np.ceil(s.amounts[at + COUNT] / s.class_bunch[kind]))
             s.amounts[at + COVERED] = tickets * s.class_bunch[kind]
@@ -182,7 +191,7 @@ def _size_bunches(s: SpeciesState) -> None:
     for kind in range(s.classes):
         s.class_bunch[kind], s.class_tickets[kind] = 0.0, 0
     for species in range(s.species):
-        if s.indices[species * STRIDE + CLASS] >= 0:
-            s.class_bunch[s.indices[species * STRIDE + CLASS]] += s.amounts[species * STRIDE + COUNT]
+        if s.indices[2 * species * STRIDE + CLASS] >= 0:
+            s.class_bunch[s.indices[2 * species * STRIDE + CLASS]] += s.amounts[species * STRIDE + COUNT]
     for kind in range(s.classes):
         s.class_bunch[kind] = np.floor(s.class_bunch[kind] / s.class_target[kind]) + 1

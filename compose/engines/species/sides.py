@@ -7,35 +7,45 @@ which three additions update, and a draw scans those.
 from __future__ import annotations
 
 from compose.engines.kernel.activity import touch
+from compose.engines.kernel.block import Ints
 from compose.engines.kernel.jit import inlined, kernel
 from compose.engines.kernel.randomness import uniform
 from compose.engines.kernel.trees import DRIFT_TOLERANCE
-from compose.engines.species.machine import COUNT, FIRST_ENTRY, LAST_ENTRY, STRIDE, SpeciesState
+from compose.engines.species.machine import (
+    COUNT,
+    END_OF_ENTRIES,
+    ENTRY,
+    ENTRY_WEIGHT,
+    MORE_ENTRIES,
+    STRIDE,
+    SpeciesState,
+)
 
 
 @inlined
 def change_count(s: SpeciesState, species: int, by: float) -> None:
     s.amounts[species * STRIDE + COUNT] += by
-    _change_entry(s, species, by)
-    entry = int(s.indices[species * STRIDE + FIRST_ENTRY])
-    while entry < s.indices[species * STRIDE + LAST_ENTRY]:
-        _change_entry(s, entry, by)
+    at = 2 * species * STRIDE
+    _change_entry(s, s.indices, at + ENTRY, s.amounts[species * STRIDE + ENTRY_WEIGHT], by)
+    entry = int(s.indices[at + MORE_ENTRIES])
+    while entry < s.indices[at + END_OF_ENTRIES]:
+        _change_entry(s, s.entries, 4 * entry, s.entry_weight[entry], by)
         entry += 1
     if s.drifted:
-        _sum_drifted(s, species)
+        _sum_drifted(s, at)
 
 
 @inlined
-def _change_entry(s: SpeciesState, entry: int, by: float) -> None:
-    change, register = by * s.entry_weight[entry], s.entries[4 * entry]
+def _change_entry(s: SpeciesState, entries: Ints, at: int, weight: float, by: float) -> None:
+    change, register = by * weight, entries[at]
     s.values[register] += change
-    s.partial_sums[s.entries[4 * entry + 1]] += change
-    s.partial_sums[s.entries[4 * entry + 2]] += change
+    s.partial_sums[entries[at + 1]] += change
+    s.partial_sums[entries[at + 2]] += change
     touch(s, register)
     if by > 0:
         s.burst_over |= s.values[register] > s.ceiling[register]
     if s.weights_round:
-        s.drifted |= _has_drifted(s, s.entries[4 * entry + 3], s.values[register])
+        s.drifted |= _has_drifted(s, entries[at + 3], s.values[register])
 
 
 @inlined
@@ -47,11 +57,11 @@ def _has_drifted(s: SpeciesState, side: int, total: float) -> bool:
 
 
 @kernel
-def _sum_drifted(s: SpeciesState, species: int) -> None:
+def _sum_drifted(s: SpeciesState, at: int) -> None:
     """A side may hold a species several times, so this waits until all its entries are in."""
     s.drifted = 0
-    for entry in range(s.indices[species * STRIDE + FIRST_ENTRY], s.indices[species * STRIDE + LAST_ENTRY] + 1):
-        side = s.entries[4 * (entry if entry < s.indices[species * STRIDE + LAST_ENTRY] else species) + 3]
+    for entry in range(s.indices[at + MORE_ENTRIES] - 1, s.indices[at + END_OF_ENTRIES]):
+        side = s.entries[4 * entry + 3] if entry >= s.indices[at + MORE_ENTRIES] else s.indices[at + ENTRY + 3]
         if s.values[s.side_register[side]] < s.side_floor[side]:
             sum_side(s, side)
 

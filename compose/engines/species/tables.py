@@ -6,11 +6,24 @@ import math
 
 import numpy as np
 
-from compose.engines.kernel.lanes import WIDTH
+from compose.engines.kernel.lanes import FEW, WIDTH
 from compose.engines.kernel.program import Program
 from compose.engines.kernel.tables import Channel, Layout, Tables, ragged
 from compose.engines.species.burst import HEADROOM
-from compose.engines.species.machine import CLASS, COUNT, COVERED, FIRST_ENTRY, FIRST_MOVE, LAST_ENTRY, RATE, STRIDE
+from compose.engines.species.machine import (
+    CLASS,
+    COUNT,
+    COVERED,
+    END_OF_ENTRIES,
+    ENTRY,
+    ENTRY_WEIGHT,
+    MORE_ENTRIES,
+    MORE_MOVES,
+    RATE,
+    SHARES,
+    STRIDE,
+    TARGETS,
+)
 from compose.engines.species.moves import Moves, Spread, ended, is_steady, joined, roster_classes
 from compose.engines.species.network import Network
 from compose.engines.species.reactions import NO_EVENT, OVERSTEPS, Block, Reaction, Side
@@ -43,10 +56,13 @@ class SpeciesTables:
         self._sides |= {side: register for register, side in counted.items() if register in self.layout.tracked}
         tallies = {register: side.species for register, side in counted.items() if side not in self._sides}
         self._suits_bursts = self.layout.has_plain_rates and len(self._sides) <= _MOST_SIDES_IN_A_BURST
+        self._indices = np.zeros((len(network), 2 * STRIDE), np.int32)
+        self._indices[:, MORE_MOVES] = self._moves.spread.rest[:-1]
+        self._indices[:, TARGETS : TARGETS + FEW] = self._moves.first_targets
         self.fixed = {
             "species": len(network),
             "others_headroom": HEADROOM ** max((len(reaction.sides) for reaction in self._reactions), default=0),
-            "move_target": self._moves.targets,
+            "move_target": self._moves.later_targets,
             **self._side_tables(),
             **self._reaction_tables(),
             "products": joined(self._lists, np.int32),
@@ -86,10 +102,11 @@ class SpeciesTables:
             side,
         ]
         self._spread = Spread(species, len(self.network), 1)
+        padding = (self._unused, coarse[-1], coarse[-1] + 1, len(sizes))
+        self._indices[:, ENTRY:TARGETS], later_entries = self._spread.tables(np.column_stack(entries), padding)
+        self._indices[:, MORE_ENTRIES], self._indices[:, END_OF_ENTRIES] = self._spread.rest[:-1], self._spread.rest[1:]
         return {
-            "entries": self._spread.table(
-                np.column_stack(entries), (self._unused, coarse[-1], coarse[-1] + 1, len(sizes))
-            ),
+            "entries": later_entries,
             "sides": len(sizes),
             "side_register": [*registers, self._unused],
             "side_shift": shifts,
@@ -122,21 +139,21 @@ class SpeciesTables:
 
     def for_values(self, model: ClosedModel) -> Tables:
         """The arrays that depend on parameter values, with `amounts` as a run starts."""
-        rates, shares = self._moves.rates(model)
+        rates, first_shares, later_shares = self._moves.rates(model)
         classes, class_tables = roster_classes(rates)
-        amounts, indices = np.zeros((len(rates), STRIDE)), np.zeros((len(rates), STRIDE), np.int32)
-        amounts[:, COUNT], amounts[:, COVERED], amounts[:, RATE] = self.network.initial_counts(model), math.inf, rates
-        indices[:, CLASS], indices[:, FIRST_MOVE] = classes, self._moves.spread.rest[:-1]
-        indices[:, FIRST_ENTRY], indices[:, LAST_ENTRY] = self._spread.rest[:-1], self._spread.rest[1:]
         weights = joined([self.network.weights(side, model) for side in self._sides], float)
+        first_weights, later_weights = self._spread.tables(weights)
+        amounts, indices = np.zeros((len(rates), STRIDE)), self._indices.copy()
+        amounts[:, COUNT], amounts[:, COVERED], amounts[:, RATE] = self.network.initial_counts(model), math.inf, rates
+        amounts[:, ENTRY_WEIGHT], amounts[:, SHARES:], indices[:, CLASS] = first_weights[:, 0], first_shares, classes
         largest_sum = weights.max(initial=0) * (model.initial_agents + 2**32)
         return {
             **class_tables,
             "may_hurry": self._suits_bursts and 0 < class_tables["classes"] <= WIDTH,
             "amounts": amounts,
             "indices": indices,
-            "move_share": shares,
+            "move_share": later_shares,
             "side_weight": weights,
-            "entry_weight": self._spread.table(weights),
+            "entry_weight": later_weights,
             "weights_round": largest_sum > _EXACT_IN_A_FLOAT or bool((weights != np.trunc(weights)).any()),
         }
