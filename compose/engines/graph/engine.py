@@ -13,6 +13,7 @@ from compose.base.errors import Declined, ModelError
 from compose.engines.graph.kernel import GraphMachine, advance_graph
 from compose.engines.graph.tables import GraphTables
 from compose.engines.kernel.block import aligned_zeros, packed
+from compose.engines.kernel.jit import load
 from compose.engines.kernel.running import Run
 from compose.engines.kernel.tables import Tree, forest
 from compose.engines.protocol import Engine, Trace
@@ -36,6 +37,7 @@ class GraphEngine(Engine):
         types = self.tables.records.types
         self.root_types = np.array([types[pool.pattern[0].type] for pool in self.tables.registers], int)
         self._bind(model)
+        load(advance_graph)
 
     def _bind(self, model: ClosedModel) -> None:
         self.model = model

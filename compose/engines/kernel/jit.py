@@ -100,3 +100,8 @@ def entry(function: F) -> F:
         return numba.njit(cache=folder is not None, nogil=True, no_cfunc_wrapper=True, _nrt=False)(function)
     finally:
         numba.config.CACHE_DIR = usual
+
+
+def load(function: Any) -> None:
+    """Compile an entry of whole numbers, or read it from the cache, now: in the thread that Ctrl-C reaches."""
+    function.compile((types.int64,) * len(inspect.signature(function.py_func).parameters))

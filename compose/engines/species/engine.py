@@ -11,6 +11,7 @@ import numpy as np
 from compose.base import limits
 from compose.base.errors import Declined
 from compose.engines.kernel.block import aligned_zeros, packed
+from compose.engines.kernel.jit import load
 from compose.engines.kernel.machine import UNDRAWN
 from compose.engines.kernel.running import Run
 from compose.engines.kernel.tables import Tree, forest
@@ -26,18 +27,24 @@ from compose.graphs.sitegraph import SiteGraph
 from compose.systems.closed import ClosedModel
 
 
+def _check_size(model: ClosedModel) -> None:
+    if model.initial_agents > limits.SPECIES_AGENTS:
+        raise Declined(f"it starts with more than the limit of {limits.SPECIES_AGENTS:.0e} agents")
+
+
 class SpeciesEngine(Engine):
     name = "species"
     releases_gil = True
 
     def __init__(self, model: ClosedModel, allowance: Allowance = THOROUGH) -> None:
+        _check_size(model)
         self.tables = SpeciesTables(model, Network(model, allowance))
         self.fixed = packed(SpeciesMachine, self.tables.layout.tables | self.tables.fixed)
         self._bind(model)
+        load(advance_species)
 
     def _bind(self, model: ClosedModel) -> None:
-        if model.initial_agents > limits.SPECIES_AGENTS:
-            raise Declined(f"it starts with more than the limit of {limits.SPECIES_AGENTS:.0e} agents")
+        _check_size(model)
         self.model = model
         self.values = self.tables.layout.program.initial_values(model)
         self.bound = packed(SpeciesMachine, self.tables.for_values(model))
