@@ -33,9 +33,11 @@ def apart(names: list[str]) -> dict[str, list[str]]:
 
 
 def seconds(modules: dict[str, compose.Model], wires: dict[str, list[str]]) -> float:
-    start = time.process_time()
-    compose.glue(modules, wires)
-    return time.process_time() - start
+    """Small gluings are repeated, so that each timing is as long, and as exposed to noise, as the others."""
+    repeats, start = 1000 // len(modules), time.process_time()
+    for _ in range(repeats):
+        compose.glue(modules, wires)
+    return (time.process_time() - start) / repeats
 
 
 def main() -> int:
@@ -44,7 +46,8 @@ def main() -> int:
     print("| wiring | 100 modules | 1,000 modules | ratio |\n|---|---|---|---|")
     for wiring in (star, chain, apart):
         groups = [{f"m{number}": module for number in range(size)} for size in (100, 1000)]
-        small, large = (min(seconds(group, wiring(list(group))) for _ in range(5)) for group in groups)
+        rounds = [[seconds(group, wiring(list(group))) for group in groups] for _ in range(4)]
+        small, large = map(min, zip(*rounds, strict=True))
         ratios.append(large / small)
         print(f"| {wiring.__name__} | {small:.3f} s | {large:.3f} s | {ratios[-1]:.1f} |")
     return int(max(ratios) > LIMIT)
