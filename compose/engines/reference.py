@@ -44,6 +44,15 @@ class ReferenceEngine(Engine):
         return _Run(self.model, times, seed, poll).trace()
 
 
+def _within_complexes(rule: Rule, mixture: SiteGraph) -> list[Embedding]:
+    """The matches that lie in one complex: all that can fire where the binary rate is 0."""
+    return [
+        Embedding(rule.left, mixture, (component[image] for image in match.images))
+        for component in mixture.components()
+        for match in matches(rule, mixture.restricted(component))
+    ]
+
+
 @attrs.frozen
 class _Draws:
     """A rule's candidate events: whole embeddings if their rates can differ, and else matches for each component."""
@@ -55,6 +64,8 @@ class _Draws:
 
     @classmethod
     def of(cls, rule: Rule, mixture: SiteGraph) -> _Draws:
+        if rule.unary is not None and rule.formula == ZERO:
+            return cls(rule, mixture, _within_complexes(rule, mixture), [])
         if rule.reads or rule.unary is not None:
             return cls(rule, mixture, list(matches(rule, mixture)), [])
         return cls(
