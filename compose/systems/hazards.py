@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from compose.graphs.signature import Signature
 from compose.rules.rule import Rule
+from compose.systems.closed import ClosedModel
 from compose.systems.model import Model
 from compose.systems.parts import Note
 
@@ -13,6 +14,11 @@ from compose.systems.parts import Note
 def gluing_notes(parts: Mapping[str, Model], signature: Signature) -> list[Note]:
     """`parts` are the modules, already carried into the composite's names."""
     return [*_repeated_rules(parts), *_foreign_bonds(parts, signature)]
+
+
+def closing_notes(closed: ClosedModel) -> Iterator[Note]:
+    """What shows only in the whole model, with its values."""
+    yield from forgotten_wires(closed.source)
 
 
 def forgotten_wires(model: Model) -> Iterator[Note]:
