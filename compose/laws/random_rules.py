@@ -7,7 +7,21 @@ from collections.abc import Mapping, Sequence
 
 import attrs
 
-from compose.graphs.expressions import ONE, Amount, Apply, Call, Count, Expr, Local, Name, Number, Read, product, total
+from compose.graphs.expressions import (
+    ONE,
+    TIME,
+    Amount,
+    Apply,
+    Call,
+    Count,
+    Expr,
+    Local,
+    Name,
+    Number,
+    Read,
+    product,
+    total,
+)
 from compose.graphs.signature import Signature, SiteType
 from compose.graphs.sitegraph import FREE, Bond, BoundTo, Draft, SiteGraph
 from compose.laws.sampling import Pick, one_in, random_pattern, some
@@ -15,6 +29,11 @@ from compose.rules.rule import Rule, Step
 from compose.rules.span import Span
 
 AGENTS, SITES, TOKEN = ("A", "B", "C"), ("x", "y", "z"), "t"
+Functions = Mapping[str, Sequence[str]]
+"""The arguments of each rate function."""
+
+_SEASON = total([Number(2), Apply("cos", (TIME,))])
+_SWITCH = Apply("if", (Apply(">", (TIME, Number(0.5))), Number(2), ONE))
 
 
 def random_signature(pick: Pick, base: Signature | None = None) -> Signature:
@@ -29,14 +48,14 @@ def random_signature(pick: Pick, base: Signature | None = None) -> Signature:
         if "c" not in sites and one_in(pick, 2):
             low = pick([0, 1, -1])
             sites["c"] = SiteType.counter(low, low + pick([2, 1, 3]))
-    signature = Signature(agents, base.bonds, base.tokens or (TOKEN,) * one_in(pick, 4))
+    signature = Signature(agents, base.bonds, base.tokens or pick([(), (), (TOKEN,)]))
     ends = [BoundTo(agent, site) for agent, site, kind in signature.sites() if not kind.is_counter]
     bonds = {frozenset((pick(ends), pick(ends))) for _ in range(pick([1, 2, 2, 3]) if ends else 0)}
     return attrs.evolve(signature, bonds=base.bonds | bonds)
 
 
 def random_rule(
-    pick: Pick, signature: Signature, parameters: Sequence[str] = (), functions: Sequence[str] = ()
+    pick: Pick, signature: Signature, parameters: Sequence[str] = (), functions: Functions | None = None
 ) -> Rule:
     """A rule whose rate is never negative, and that never steps a counter out of its range."""
     left = random_pattern(pick, signature, 0 if one_in(pick, 8) else 1)
@@ -51,12 +70,13 @@ def random_rule(
         if kind.is_counter and agent.site(site).counter is None
     ]
     reads = tuple(some(pick, untested, 0, 2))
+    amounts = [ONE, Number(-0.5), *map(Name, parameters[:1]), *(Local(read.name) for read in reads)]
     return Rule(
         Span.between(left, right, kept, {(step.agent, step.site) for step in steps}),
-        _random_rate(pick, signature, reads, parameters, functions),
+        _random_rate(pick, signature, reads, parameters, functions or {}),
         reads=reads,
         steps=steps,
-        tokens=tuple((token, Number(pick([1, -0.5]))) for token in signature.tokens if one_in(pick, 2)),
+        tokens=tuple((token, pick(amounts)) for token in signature.tokens if one_in(pick, 2)),
         unary=Number(7) if len(left.components()) == 2 and one_in(pick, 6) else None,
     )
 
@@ -109,12 +129,17 @@ def _free(draft: Draft, end: Bond) -> None:
 
 
 def _random_rate(
-    pick: Pick, signature: Signature, reads: Sequence[Read], parameters: Sequence[str], functions: Sequence[str]
+    pick: Pick, signature: Signature, reads: Sequence[Read], parameters: Sequence[str], functions: Functions
 ) -> Expr:
     factors: list[Expr] = [pick([ONE, Number(2), Number(0.25), *map(Name, parameters), *map(Name, parameters)])]
     for read in reads:
-        shifted = Apply("max", (ONE, total([Local(read.name), Number(2)])))
-        factors.append(pick([shifted, *(Call(function, (Local(read.name),)) for function in functions)]))
+        factors.append(Apply("max", (ONE, total([Local(read.name), Number(2)]))))
+    operands = [*(Local(read.name) for read in reads), *map(Name, parameters[:1]), Number(3), Number(0.5)]
+    for function, arguments in functions.items():
+        if not one_in(pick, 3):
+            factors.append(Call(function, tuple(some(pick, operands, len(arguments), len(arguments)))))
+    if one_in(pick, 5):
+        factors.append(pick([_SEASON, _SWITCH]))
     if signature.agents and one_in(pick, 6):
         factors.append(Count(random_pattern(pick, signature, most=2)))
     factors += [Apply("max", (ONE, Amount(token))) for token in signature.tokens if one_in(pick, 3)]

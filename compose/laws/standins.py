@@ -45,8 +45,8 @@ def with_stand_ins(model: Model) -> Model:
 
 
 def stand_in(variable: Variable, value: float) -> Expr:
-    """A positive formula that depends on each of the variable's arguments."""
-    squares = (product([Local(argument), Local(argument)]) for argument in variable.arguments)
+    """A positive formula that depends on each of the variable's arguments, and on no two in the same way."""
+    squares = (product([Number(i), Local(name), Local(name)]) for i, name in enumerate(variable.arguments, 1))
     return product([Number(value), total([ONE, *squares])])
 
 
@@ -60,6 +60,7 @@ def _undisputed(model: Model) -> Model:
         signature=signature,
         variables={name: attrs.evolve(v, definitions=v.definitions[:1]) for name, v in model.variables.items()},
         inits=tuple(attrs.evolve(init, path=()) for init in model.inits),
+        interventions=tuple(attrs.evolve(step, path=()) for step in model.interventions),
     )
 
 

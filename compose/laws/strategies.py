@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import attrs
@@ -10,7 +10,8 @@ import attrs
 from compose.base.errors import UsageError, import_extra
 from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import SiteGraph
-from compose.laws.random_models import features, random_assembly, random_chain
+from compose.laws.features import assembly_features, features
+from compose.laws.random_models import random_assembly, random_chain
 from compose.laws.random_rules import random_rule, random_signature
 from compose.laws.sampling import Pick, random_mixture, random_pattern, some
 from compose.laws.standins import closed_with_stand_ins
@@ -36,10 +37,9 @@ def _strategy(build: Callable[[Pick], T]) -> SearchStrategy[T]:
     return strategies.composite(example)()
 
 
-def _recorded(modules: Sequence[Model]) -> Sequence[Model]:
-    for feature in sorted(features(modules)):
+def _record(found: set[str]) -> None:
+    for feature in sorted(found):
         _hypothesis().event(feature)
-    return modules
 
 
 def _over(typed: Signature | Model | None, build: Callable[[Pick, Signature], T]) -> SearchStrategy[T]:
@@ -72,11 +72,17 @@ def chains(length: int) -> SearchStrategy[list[Model]]:
     """Lists of open models in which `>>` can glue each to the next."""
     if length < 1:
         raise UsageError(f"a chain needs at least one model, not {length}")
-    return _strategy(lambda pick: list(_recorded(random_chain(pick, length))))
+
+    def build(pick: Pick) -> list[Model]:
+        chain = random_chain(pick, length)
+        _record(features(chain))
+        return chain
+
+    return _strategy(build)
 
 
 def open_models() -> SearchStrategy[Model]:
-    """Modules with one input and one output, private names, and parameters or a rate function left open."""
+    """Modules with one input and one output, private names, interventions, and some names left open."""
     return chains(1).map(lambda chain: attrs.evolve(chain[0], name="module"))
 
 
@@ -85,7 +91,7 @@ def assemblies() -> SearchStrategy[Model]:
 
     def build(pick: Pick) -> Model:
         model = random_assembly(pick)
-        _recorded(list(model.wiring.modules.values()) if model.wiring else [])
+        _record(assembly_features(model))
         return model
 
     return _strategy(build)

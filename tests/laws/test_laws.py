@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from compose import laws
-from compose.laws.random_models import features
+from compose.laws.features import assembly_features
 from compose.laws.rewriting import touched_patterns
 
 few = settings(max_examples=30)
@@ -106,10 +106,15 @@ def test_the_strategies_reach_what_makes_composition_hard():
     @settings(max_examples=60)
     @given(with_mixture(laws.assemblies()))
     def record(case):
-        seen.update(["example", *features(list(case[0].wiring.modules.values()))])
+        seen.update(["example", *assembly_features(case[0])])
         seen["something can happen"] += laws.check_rewriting(*case) > 0
 
     record()
     wanted = ["bond", "counter", "deletion", "creation", "side effect", "shared site", "private site of a shared agent"]
     for feature in [*wanted, "name clash", "clash of agents or sites", "open name", "something can happen"]:
         assert seen[feature] >= 0.3 * seen["example"], feature
+    triggers = ["alarm", "condition on the time", "condition on a count", "several interventions"]
+    effects = ["$UPDATE", "$ADD", "$DEL", "$APPLY", "token setting"]
+    others = ["time-dependent rate", "token", "option", "partial port", "template", "function of two arguments"]
+    for feature in [*triggers, *effects, *others]:
+        assert seen[feature] >= 0.15 * seen["example"], feature
