@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import importlib.metadata
+import pickle
 import secrets
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
-from compose.analysis.pools import Pool, Work, packed, run_packed
+from compose.analysis.pools import Pool, Work, packed
 from compose.analysis.progress import silenced
 from compose.base.errors import ComposeError, UsageError, import_extra
+from compose.base.sources import package_digest
 
 _CONNECT_SECONDS = 4
+_PART_BYTES = 4_000_000  # Dask warns of a task that holds more than 10 MB
 
 
 @contextlib.contextmanager
@@ -53,28 +55,57 @@ def cluster_pool(work: Work, client: Any) -> Iterator[Pool]:
     def threads_at(_second: int) -> int:
         return max(1, sum(client.nthreads().values()))
 
+    check, run = _worker_functions(package_digest())
     try:
-        _check_workers(client)
-        # A task, not scattered data: the scheduler can make it again when the worker that holds it dies.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            shared = client.submit(bytes, packed(work), key=f"model-{secrets.token_hex(8)}")
+        if not client.run(check):
+            warnings.warn("the cluster has no workers yet; waiting for `dask worker ADDRESS`", stacklevel=2)
+        shared = _shared(client, packed(work))
         yield Pool(
-            lambda tasks: client.submit(run_packed, shared, tasks, pure=False),
+            lambda tasks: client.submit(run, shared, packed(tasks), pure=False),
             lambda: threads_at(int(time.monotonic())),
         )
+    except ImportError as error:
+        raise UsageError(f"every worker needs the same code as this process: {error}") from None
     except distributed.KilledWorker:
         raise ComposeError("one task killed worker after worker of the cluster, perhaps for lack of memory") from None
-    except (CancelledError, distributed.comm.CommClosedError, distributed.client.ClosedClientError):
-        raise ComposeError("the Dask scheduler was lost, or cancelled the work") from None
+    except Exception as error:
+        # What a closed client raises differs among versions of Dask, down to a bare `Exception`.
+        if isinstance(error, CancelledError | distributed.comm.CommClosedError) or client.status != "running":
+            raise ComposeError("the Dask scheduler was lost, or cancelled the work") from None
+        raise
 
 
-def _check_workers(client: Any) -> None:
-    ours = importlib.metadata.version("kappa-compose")
-    versions = client.run(importlib.metadata.version, "kappa-compose", on_error="return")
-    if not versions:
-        warnings.warn("the cluster has no workers yet; waiting for `dask worker ADDRESS`", stacklevel=2)
-    for worker, theirs in versions.items():
-        if isinstance(theirs, str | ImportError) and theirs != ours:
-            has = f"has {theirs}" if isinstance(theirs, str) else "lacks it"
-            raise UsageError(f"every worker needs kappa-compose {ours}, but {worker} {has}")
+def _shared(client: Any, data: bytes) -> Any:
+    """Tasks, not scattered data: the scheduler can make them again when the worker that holds them dies."""
+    name = f"model-{secrets.token_hex(8)}"
+    starts = range(0, len(data), _PART_BYTES)
+    parts = [client.submit(bytes, data[start : start + _PART_BYTES], key=f"{name}-{start}") for start in starts]
+    return client.submit(bytes.join, b"", parts, key=name)
+
+
+def _worker_functions(ours: str) -> tuple[Callable[..., None], Callable[[bytes, bytes], Any]]:
+    """The check of a worker's code, and the task, which repeats it because workers can join at any time.
+
+    Inner functions travel whole, not by name, so these run on a worker that has other code of ours, or none.
+    """
+
+    def check(dask_worker: Any) -> None:
+        try:
+            from compose.base.sources import package_digest as their_digest
+        except ImportError:
+            raise ImportError(f"{dask_worker.address} lacks kappa-compose, or has another version") from None
+        if (theirs := their_digest()) != ours:
+            raise ImportError(
+                f"{dask_worker.address} has another version of kappa-compose (sources {theirs}, not {ours}); "
+                "install the same commit there, and restart the worker"
+            )
+
+    def run(work: bytes, tasks: bytes) -> Any:
+        from distributed import get_worker
+
+        check(get_worker())
+        from compose.analysis.pools import run_packed
+
+        return run_packed(work, pickle.loads(tasks))
+
+    return check, run

@@ -51,10 +51,10 @@ def run_batch(work: Work, tasks: Sequence[Any], poll: Poll) -> Batch:
     return Batch(results, time.perf_counter() - began)
 
 
-def packed(work: Work) -> bytes:
+def packed(value: Work | Sequence[Any]) -> bytes:
     import cloudpickle
 
-    return cloudpickle.dumps(work)
+    return cloudpickle.dumps(value)
 
 
 def run_packed(work: bytes, tasks: Sequence[Any]) -> Batch:

@@ -1,17 +1,22 @@
 """On a real cluster of two worker processes, which listens on the loopback interface only."""
 
+import functools
 import os
 import signal
 import socket
+import sys
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from closed_forms import CHAIN, Noisy, chain, data, stalling, wait_until
 
 import compose
 from compose.analysis import cluster
-from compose.base.errors import UsageError
+from compose.analysis.workers import Workers
+from compose.base.errors import ComposeError, UsageError
 
 distributed = pytest.importorskip("distributed")
 
@@ -68,6 +73,46 @@ def test_a_worker_killed_part_way_changes_nothing(client, tmp_path):
         running.result(90).to_csv(tmp_path / "spread.csv")
     compose.run(chain(), 2, runs=60, seed=1, engine=Noisy, jobs=1).to_csv(tmp_path / "alone.csv")
     assert (tmp_path / "alone.csv").read_bytes() == (tmp_path / "spread.csv").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("theirs", "message"), [(SimpleNamespace(package_digest=lambda: "0"), "has another version"), (None, "lacks")]
+)
+def test_a_worker_with_other_code_is_named_even_if_it_comes_late(client, theirs, message):
+    def install(module):
+        sys.modules["compose.base.sources"] = module
+
+    def restore():
+        del sys.modules["compose.base.sources"]
+
+    refused = functools.partial(pytest.raises, UsageError, match=rf"tcp://127.0.0.1:\d+ {message}")
+    try:
+        with refused(), Workers(lambda task, poll: -task, False, scheduler=client) as workers:
+            assert list(workers.map([1, 2])) == [-1, -2]
+            client.run(install, theirs)
+            list(workers.map([1, 2]))
+        with refused():
+            Workers(lambda task, poll: task, False, scheduler=client)
+    finally:
+        client.run(restore)
+
+
+def test_a_large_model_is_sent_without_a_warning(client):
+    large = bytes(range(256)) * 50_000
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        with Workers(lambda task, poll: large[task], False, scheduler=client) as workers:
+            assert list(workers.map([3, len(large) - 1])) == [3, 255]
+
+
+def test_a_client_that_closes_part_way_is_a_clear_error(client):
+    with (
+        distributed.Client(client.scheduler.address, set_as_default=False) as own,
+        pytest.raises(ComposeError, match="scheduler was lost"),
+        Workers(lambda task, poll: task, False, scheduler=own) as workers,
+    ):
+        own.close()
+        list(workers.map([1]))
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(cli, monkeypatch):
