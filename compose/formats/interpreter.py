@@ -6,7 +6,7 @@ import ast
 import contextlib
 import numbers
 import operator
-import warnings
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -24,6 +24,16 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 _LARGEST = 1e300
 _ALLOWED = f"a template may use only arithmetic, assignments, lists, indexing and {', '.join(_FUNCTIONS)}"
+_LITERAL = re.compile(
+    r"""\#[^\n]*
+    | (?P<prefix>[rRbBfFuU]{0,2}) (?P<quote>'{3}|"{3}|'|") (?:\\.|[^\\])*? (?:(?P=quote)|\\?\Z)
+    | [^\W\d]\w*
+    | (?P<number>0[xX][\da-fA-F_]+ | 0[oObB][\d_]+ | \d[\d_]*\.?[\d_]*(?:[eE][+-]?\d[\d_]*)?[jJ]?)""",
+    re.VERBOSE | re.DOTALL,
+)
+_ESCAPE = re.compile(
+    r"""\\(?: (?P<octal>[4-7][0-7]{2}) | (?P<unknown>[^\n\\'"abfnrtvxNuU0-7]) | . )""", re.VERBOSE | re.DOTALL
+)
 
 
 class _Refused(Exception):
@@ -77,8 +87,7 @@ class Interpreter:
         if code not in self._trees:
             self.spend(len(code), places[0])
             try:
-                with warnings.catch_warnings(action="ignore"):
-                    self._trees[code] = ast.parse(code).body
+                self._trees[code] = ast.parse(_LITERAL.sub(_without_warning, code)).body
             except SyntaxError as error:
                 raise ModelError(
                     f"in a template: {error.msg}", places[min(error.lineno or 1, len(places)) - 1]
@@ -176,6 +185,24 @@ class Interpreter:
         if not isinstance(value, list | range | str):
             raise _Refused(f"expected a list or a range, but got {value!r}")
         return value
+
+
+def _without_warning(literal: re.Match[str]) -> str:
+    r"""The same literal, spelt so that Python's parser does not warn of it, as it does of `"\d"` and `1if`.
+
+    A filter would do the same, but all threads share the filters.
+    """
+    if literal["number"]:
+        return literal[0] + " "
+    if literal["quote"] and "r" not in literal["prefix"].lower():
+        return _ESCAPE.sub(_valid_escape, literal[0])
+    return literal[0]
+
+
+def _valid_escape(escape: re.Match[str]) -> str:
+    if escape["octal"]:
+        return chr(int(escape["octal"], 8))
+    return "\\" + escape[0] if escape["unknown"] else escape[0]
 
 
 def _bounded(value: Any) -> Any:
