@@ -77,15 +77,16 @@ def _module_card(name: str, module: Model) -> Card:
 
 
 def _wire_card(wiring: Wiring, wire: str) -> Card:
-    """A wire is labelled with what it shares."""
-    agents: dict[str, str] = {}
+    """A wire is labelled with all that its ports name, since a partial port may lack some of it."""
+    agents: dict[str, dict[str, None]] = {}
     others: dict[str, None] = {}
     for name, port_name in wiring.wires[wire]:
         module, port = wiring.modules[name], wiring.modules[name].ports[port_name]
-        agents |= {agent: f"{agent}({' '.join(sites)})" for agent, sites in port.foot(module.signature).agents.items()}
+        for agent, sites in port.foot(module.signature).agents.items():
+            agents.setdefault(agent, {}).update(dict.fromkeys(sites))
         listed = [key[1] for key in port.leg if key[0] in ("token", "variable") and key not in port.implicit]
         others |= dict.fromkeys(map(name_text, listed))
-    lines = [*agents.values(), ", ".join(others)]
+    lines = [*(f"{agent}({' '.join(sites)})" for agent, sites in agents.items()), ", ".join(others)]
     if len(agents) > 6:
         lines[5:-1] = [f"and {len(agents) - 5:,} more agents"]
     return Card(wire, _WIRE_TINT, note=above([paragraph(line, _COLUMNS, 8.5, INK, 3) for line in lines]))

@@ -225,3 +225,11 @@ def test_unlabelled_rules_have_their_names_in_the_influence_map():
     model = compose.parse("A(s{u}) <-> A(s{p}) @ 3, 4")
     assert {"line 1", "line 1 (2)"} <= set(words(compose.diagram(model, kind="influence")))
     assert "rate: 4" in words(compose.diagram(model, rule="line 1 (2)"))
+
+
+@pytest.mark.parametrize("order", ["ab", "ba"])
+def test_a_wire_shows_the_sites_that_a_partial_port_lacks(order):
+    sites = {"a": "s x", "b": "s"}
+    modules = {name: compose.parse(f"%agent: P({sites[name]})  %port: p P({sites[name]})") for name in order}
+    model = compose.glue(modules, wires={"w": [f"{name}.p" for name in order]}, partial=["b.p"])
+    assert "P(s x)" in words(compose.diagram(model))
