@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import os
 import time
-import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
+from compose.analysis.cautions import Cautions, model_notes, running_notes, warn
 from compose.analysis.pools import Poll
-from compose.analysis.progress import collected
+from compose.analysis.progress import report
 from compose.analysis.result import Result
-from compose.analysis.sampling import check_count, posterior_draws, root_seed, run_seed, sample_times
+from compose.analysis.resuming import Journal
+from compose.analysis.sampling import check_count, posterior_draws, run_seed, sample_times
 from compose.analysis.workers import Workers
-from compose.base.errors import ModelWarning, UsageError
+from compose.base.errors import Declined, UsageError
 from compose.base.files import PathLike
 from compose.engines.protocol import Engine, Trace
 from compose.engines.registry import compile_model
@@ -26,7 +28,6 @@ from compose.systems.closed import ClosedModel
 from compose.systems.closing import close, with_values
 from compose.systems.model import Model
 from compose.systems.naming import candidates
-from compose.systems.oversights import empty_for_ever, negative_amounts
 from compose.systems.parts import Note
 
 Values = Mapping[str, Any]
@@ -50,13 +51,8 @@ def check_not_set(model: Model, names: Collection[str], values: Values, role: st
 
 def closed_with_warnings(model: Model, strict: bool = False) -> ClosedModel:
     closed = close(model, strict)
-    _warn([*closed.notes, *negative_amounts(closed)], stacklevel=4)
+    warn(model_notes(closed))
     return closed
-
-
-def _warn(notes: Iterable[Note], stacklevel: int) -> None:
-    for note in dict.fromkeys(notes):
-        warnings.warn(str(note), ModelWarning, stacklevel=stacklevel)
 
 
 @attrs.frozen(repr=False)
@@ -65,7 +61,7 @@ class Simulator:
 
     _engine: Engine
     _choice: str | type[Engine]
-    _compile_seconds: float
+    _compile_seconds: float = 0.0
 
     def __repr__(self) -> str:
         return f"<Simulator of '{self._engine.model.source.name}' on engine '{self._engine.name}'>"
@@ -82,20 +78,47 @@ class Simulator:
         progress: bool = True,
         draws: bool = False,
         scheduler: Any = None,
+        checkpoint: PathLike | None = None,
+        warn_unwritten: bool = True,
     ) -> Result:
         """Run an ensemble; the arguments are those of `compose.run`."""
         check_count("runs", runs)
         began = time.perf_counter()
-        simulator = attrs.evolve(self, engine=(engine := engine_for(self, set)))
-        times, root = sample_times(engine.model, until, every, runs), root_seed(engine.model, seed)
-        drawn = posterior_draws(engine.model.source.posteriors, root, runs) if draws else []
-        tasks = list(enumerate(drawn or [{}] * (1 if engine.deterministic else runs)))
+        engine = engine_for(self, set)
+        times = sample_times(engine.model, until, every, runs)
+        posteriors = engine.model.source.posteriors if draws else ()
+        journal = Journal(checkpoint, [engine], [times, posteriors], seed)
+        drawn = posterior_draws(posteriors, journal.seed, runs) if draws else []
+        warn(_late_notes(self._engine.model, engine.model, drawn))
+        distinct = drawn or [{}] * (1 if engine.deterministic else runs)
+        tasks = {str(number): (number, values) for number, values in enumerate(distinct)}
         compiled = time.perf_counter()
-        work = functools.partial(_one_run, simulator, times, root)
+        work = functools.partial(_one_run, attrs.evolve(self, engine=engine), times, journal.seed)
         with Workers(work, engine.releases_gil, jobs, scheduler) as workers:
-            traces = collected("Running", workers.map(tasks, len(tasks)), len(tasks), progress)
+            traces = journal.traces(workers, tasks, "Running", progress) * (runs // len(tasks))
         seconds = (self._compile_seconds + compiled - began, time.perf_counter() - compiled)
-        return Result(engine.model, tuple(traces * (runs // len(traces))), engine.name, root, *seconds, tuple(drawn))
+        _show_output(traces, warn_unwritten)
+        return Result(engine.model, tuple(traces), engine.name, journal.seed, *seconds, tuple(drawn))
+
+
+def _late_notes(prepared: ClosedModel, model: ClosedModel, drawn: list[dict[str, float]]) -> list[Note]:
+    """What values that were set late or drawn add to the warnings of `prepare`."""
+    if model is prepared and not drawn:
+        return []
+    cautions = Cautions(given=running_notes(prepared))
+    cautions.add(model)
+    for values in dict.fromkeys(tuple(values.items()) for values in drawn):
+        cautions.add(with_values(model, dict(values)))
+    return cautions.notes
+
+
+def _show_output(traces: list[Trace], warn_unwritten: bool) -> None:
+    if printed := "".join(trace.printed for trace in traces):
+        report(printed.removesuffix("\n"))
+    name = next((name for trace in traces for name in trace.files), None)
+    if name and warn_unwritten:
+        fact = f'the files that the model writes, such as "{name}", stay in the result until you call its write_files()'
+        warn([Note(f"{fact}; warn_unwritten=False turns this warning off")])
 
 
 def engine_for(simulator: Simulator, values: Values | None = None) -> Engine:
@@ -104,9 +127,11 @@ def engine_for(simulator: Simulator, values: Values | None = None) -> Engine:
     model = with_values(engine.model, values or {})
     if model is engine.model:
         return engine
-    return (
-        engine.with_parameters(model) if model.rules is engine.model.rules else compile_model(model, simulator._choice)
-    )
+    if model.rules is engine.model.rules:
+        # Where this engine declines the new values, "auto" may have another that takes them.
+        with contextlib.suppress(Declined):
+            return engine.with_parameters(model)
+    return compile_model(model, simulator._choice)
 
 
 def _one_run(simulator: Simulator, times: np.ndarray, root: int, task: tuple[int, Values], poll: Poll) -> Trace:
@@ -119,9 +144,9 @@ def prepare(
 ) -> Simulator:
     """Close and compile a model. With `strict`, freeing another module's private bonds is an error."""
     began = time.perf_counter()
-    compiled = compile_model(closed_with_warnings(as_model(model, set), strict), engine)
-    _warn(empty_for_ever(compiled.model.source), stacklevel=3)
-    return Simulator(compiled, engine, time.perf_counter() - began)
+    closed = close(as_model(model, set), strict)
+    warn(running_notes(closed))
+    return Simulator(compile_model(closed, engine), engine, time.perf_counter() - began)
 
 
 def run(
@@ -138,14 +163,26 @@ def run(
     progress: bool = True,
     draws: bool = False,
     scheduler: Any = None,
+    checkpoint: PathLike | None = None,
+    warn_unwritten: bool = True,
 ) -> Result:
     """Run a model, a library name or a file `runs` times, with a row of observables at every `every` up to `until`.
 
     `set` gives parameters values. `jobs` defaults to all cores, and a seed gives the same result whatever it is.
     With `draws`, each run takes its calibrated parameters from the posterior. `scheduler` is the address of a Dask
-    scheduler, or a `Client`.
+    scheduler, or a `Client`. With a `checkpoint` file, an ensemble that is started again resumes. What the model
+    prints to files waits for `Result.write_files`, with a warning unless `warn_unwritten` is false.
     """
     simulator = prepare(model, engine, set=set, strict=strict)
     return simulator.run(
-        until, every, runs=runs, seed=seed, jobs=jobs, progress=progress, draws=draws, scheduler=scheduler
+        until,
+        every,
+        runs=runs,
+        seed=seed,
+        jobs=jobs,
+        progress=progress,
+        draws=draws,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+        warn_unwritten=warn_unwritten,
     )

@@ -5,10 +5,7 @@ from __future__ import annotations
 import contextlib
 import logging
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
-
-T = TypeVar("T")
+from collections.abc import Callable, Iterator
 
 
 @contextlib.contextmanager
@@ -23,16 +20,6 @@ def progress_bar(description: str, total: int, wanted: bool = True) -> Iterator[
     with progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:
         task = bar.add_task(markup.escape(description), total=total)
         yield lambda: bar.advance(task)
-
-
-def collected(description: str, items: Iterable[T], total: int, wanted: bool = True) -> list[T]:
-    """All the items, with a bar while they come."""
-    done = []
-    with progress_bar(description, total, wanted) as advance:
-        for item in items:
-            done.append(item)
-            advance()
-    return done
 
 
 def report(line: str, wanted: bool = True) -> None:

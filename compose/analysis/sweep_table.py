@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
+from compose.analysis.cautions import warn
 from compose.analysis.tables import number_lines, text_cells
-from compose.base.errors import ModelWarning
 from compose.engines.protocol import Trace
 from compose.graphs.expressions import number_text
 from compose.systems.gluing import distinct
+from compose.systems.parts import Note
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,7 +32,7 @@ class SweepTable:
 
     def __attrs_post_init__(self) -> None:
         if any(trace.printed or trace.files for _, _, traces in self.blocks for trace in traces):
-            warnings.warn("a sweep keeps only observables, not what $PRINT and $SNAPSHOT write", ModelWarning, 2)
+            warn([Note("a sweep keeps only observables, not what $PRINT, $SNAPSHOT and $STOP write")])
 
     def _observables(self) -> list[str]:
         return list(dict.fromkeys(name for _, names, _ in self.blocks for name in names))

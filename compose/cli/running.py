@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     from compose.systems.model import Model
 
 _NOT_CSV = (".png", ".svg", ".pdf", ".xlsx")
+_STREAMS = ("/dev", "/dev/fd", "/proc/self/fd")
+_LONGEST_NAME = 255
 
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on the cluster of this Dask scheduler.")]
 Calibrations = Annotated[
@@ -35,6 +38,23 @@ def calibrated_model(
     for path in calibrations or ():
         model = apply_calibration(model, path).fill(values)
     return model
+
+
+@contextlib.contextmanager
+def checkpoint_beside(output: Path | None) -> Iterator[Path | None]:
+    """`FILE.checkpoint`, which is deleted if the block ends well; `None` if the output has no place beside it."""
+    checkpoint = None if output is None else _checkpoint_path(output)
+    yield checkpoint
+    if checkpoint is not None:
+        checkpoint.unlink(missing_ok=True)
+
+
+def _checkpoint_path(output: Path) -> Path | None:
+    name = f"{output.name}.checkpoint"
+    if len(os.fsencode(name)) > _LONGEST_NAME or not os.access(output.parent, os.W_OK):
+        return None
+    is_stream = str(output.parent) in _STREAMS or (output.exists() and not output.is_file())
+    return None if is_stream else output.with_name(name)
 
 
 def check_csv_name(output: Path | None) -> None:

@@ -40,7 +40,10 @@ def command(
     strict: options.Strict = False,
     stats: Annotated[bool, typer.Option("--stats", help="End standard error with one line of JSON.")] = False,
 ) -> None:
-    """Simulate a model, and write its observables as CSV or as a plot."""
+    """Simulate a model, and write its observables as CSV or as a plot.
+
+    With -o, the same command resumes an ensemble that was interrupted.
+    """
     from compose.analysis.ensemble import engine_for, prepare
 
     running.check_csv_name(output)
@@ -54,22 +57,31 @@ def command(
         from compose.draw.trajectories import check_plot
 
         check_plot(engine_for(simulator).model, plot, show)
-    result = simulator.run(until, every, runs=runs, seed=seed, jobs=jobs, draws=draws, scheduler=scheduler)
-    _report(result)
-    result.write_files(output.parent if output else ".", protect=[*inputs, *outputs])
-    if plot:
-        result.plot(plot, show)
-        options.tell(f"The plot is in {plot}")
-    if output or not plot:
-        result.to_csv(output or sys.stdout)
+    with running.checkpoint_beside(output) as checkpoint:
+        result = simulator.run(
+            until,
+            every,
+            runs=runs,
+            seed=seed,
+            jobs=jobs,
+            draws=draws,
+            scheduler=scheduler,
+            checkpoint=checkpoint,
+            warn_unwritten=False,
+        )
+        _report_stops(result)
+        result.write_files(output.parent if output else ".", protect=[*inputs, *outputs, *filter(None, [checkpoint])])
+        if plot:
+            result.plot(plot, show)
+            options.tell(f"The plot is in {plot}")
+        if output or not plot:
+            result.to_csv(output or sys.stdout)
     if stats:
         figures = ("engine", "events", "compile_seconds", "simulate_seconds", "seed")
         options.tell(json.dumps({name: getattr(result, name) for name in figures}))
 
 
-def _report(result: Result) -> None:
-    for trace in result.traces:
-        sys.stderr.write(trace.printed)
+def _report_stops(result: Result) -> None:
     if stops := [trace.stopped for trace in result.traces if trace.stopped is not None]:
         options.tell(
             f"$STOP ended {len(stops)} of the runs, the first at time {min(stops):g}; later rows hold their last state"

@@ -41,8 +41,12 @@ def command(
     scheduler: running.Scheduler = None,
     output: options.Output = None,
 ) -> None:
-    """Run every combination of parameter values and alternative modules, into one CSV."""
-    from compose.analysis.sweeps import MOST_POINTS, planned, run_plan
+    """Run every combination of parameter values and alternative modules, into one CSV.
+
+    With -o, the same command resumes a sweep that was interrupted.
+    """
+    from compose.analysis.sweep_plan import MOST_POINTS, planned
+    from compose.analysis.sweeps import run_plan
     from compose.analysis.tables import write_lines
 
     if not (vary or modules):
@@ -63,7 +67,9 @@ def command(
     axes: list[Mapping[str, Sized]] = [choices, values]
     sizes = " × ".join(f"{len(given):,} of {name}" for axis in axes for name, given in axis.items())
     options.tell(f"Combinations to run: {len(plan.points):,} ({sizes})")
-    write_lines(output or sys.stdout, run_plan(plan, until, every, runs, seed, jobs, scheduler).lines())
+    with running.checkpoint_beside(output) as checkpoint:
+        table = run_plan(plan, until, every, runs, seed, jobs, scheduler, checkpoint=checkpoint)
+        write_lines(output or sys.stdout, table.lines())
 
 
 def _items(name: str, text: str) -> list[str]:
