@@ -34,7 +34,7 @@ def read_text(path: PathLike, place: Place | None = None) -> str:
     except FileNotFoundError:
         raise ModelError(f"{path}: no such file{_neighbour(Path(path))}", place) from None
     except (OSError, ValueError) as error:
-        raise ModelError(f"{path}: cannot be read: {_reason(error)}", place) from None
+        raise ModelError(f"{path}: cannot be read: {reason(error)}", place) from None
     if len(data) > limits.FILE_BYTES:
         raise ModelError(f"the file is larger than the limit of {limits.FILE_BYTES:,} bytes", Place(str(path)))
     return clean_text(_decode(data, str(path)))
@@ -77,7 +77,8 @@ def _neighbour(path: Path) -> str:
     return f"; did you mean '{path.name}.txt'?" if f"{path.name}.txt" in names else suggestion(path.name, names)
 
 
-def _reason(error: Exception) -> str:
+def reason(error: Exception) -> str:
+    """Why a file could not be read or written, as the tail of a message."""
     return str(getattr(error, "strerror", None) or error).lower()
 
 
@@ -110,7 +111,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
-        raise ModelError(f"{path}: cannot be written: {_reason(error)}") from None
+        raise ModelError(f"{path}: cannot be written: {reason(error)}") from None
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib
-import os
 import pkgutil
 import sys
 import warnings
@@ -15,6 +14,7 @@ import typer
 from compose.base.errors import ComposeError, ModelWarning
 from compose.cli import commands
 from compose.cli.options import tell
+from compose.cli.streams import guarded_streams
 
 _PIPE_CLOSED = 141
 
@@ -58,14 +58,14 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
     except SystemExit as done:
         if isinstance(done.__context__, BrokenPipeError):  # typer turns it into status 1
             raise done.__context__ from None
-        print(end="", flush=True)  # or a closed pipe would show only as Python shuts down
+        sys.stdout.flush()  # or a closed pipe or a full disk would show only as Python shuts down
         return done.code if isinstance(done.code, int) else 0
     return 0
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
-    with warnings.catch_warnings():
+    with guarded_streams(), warnings.catch_warnings():
         warnings.simplefilter("default", ModelWarning)
         warnings.showwarning = _show_warning
         try:
@@ -77,5 +77,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
             tell("the machine ran out of memory; try fewer agents, runs or rows")
             return 1
         except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return _PIPE_CLOSED
