@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from compose.analysis.fitting.result import Fit
     from compose.analysis.influence import contact_map, influence_map
     from compose.analysis.moments import moment_equation
-    from compose.analysis.reproduction import r0, solve_r0
+    from compose.analysis.reproduction.number import r0, solve_r0
     from compose.analysis.result import Result
     from compose.analysis.sequences import composites
     from compose.analysis.sweeps import sweep
@@ -40,7 +40,7 @@ _HOMES = {
     "analysis.fitting.result": ("Fit",),
     "analysis.influence": ("contact_map", "influence_map"),
     "analysis.moments": ("moment_equation",),
-    "analysis.reproduction": ("r0", "solve_r0"),
+    "analysis.reproduction.number": ("r0", "solve_r0"),
     "analysis.result": ("Result",),
     "analysis.sequences": ("composites",),
     "analysis.sweeps": ("sweep",),

@@ -11,7 +11,7 @@ from compose.cli import options, running
 
 Infected = Annotated[
     list[str] | None,
-    typer.Option(metavar="PATTERN", help="What is infected; by default what observable I counts. Repeatable."),
+    typer.Option(metavar="PATTERN", help="What is infected: a pattern or an observable; by default I. Repeatable."),
 ]
 
 
@@ -26,7 +26,7 @@ def command(
 ) -> None:
     """Compute the basic reproduction number, or the parameter value that gives a wanted one."""
     from compose.analysis.ensemble import check_not_set
-    from compose.analysis.reproduction import r0, solve_r0
+    from compose.analysis.reproduction.number import r0, solve_r0
     from compose.systems.naming import resolve
 
     if (solve is None) != (target is None):

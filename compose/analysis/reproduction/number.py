@@ -1,0 +1,120 @@
+"""The basic reproduction number, and the parameter value that gives a wanted one."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+import warnings
+from collections.abc import Callable, Sequence
+
+import attrs
+from scipy.optimize import brentq
+
+from compose.analysis.ensemble import Values, as_model, check_not_set, closed_with_warnings
+from compose.analysis.reproduction.caveats import population_notes, varying_rate_notes
+from compose.analysis.reproduction.infected import Infected, first_cases, infected_patterns
+from compose.analysis.reproduction.next_generation import Invasion
+from compose.analysis.reproduction.onset import Onset
+from compose.base.errors import Declined, ModelError, ModelWarning, UsageError
+from compose.base.files import PathLike
+from compose.engines.ode.engine import OdeEngine
+from compose.engines.ode.linear import quiet_arithmetic
+from compose.graphs.sitegraph import SiteGraph
+from compose.systems.closed import ClosedModel, constant_values
+from compose.systems.closing import with_values
+from compose.systems.model import Model
+from compose.systems.naming import resolve
+
+_WIDENINGS = (1.1, 1.5, 2, 4, 10, 1e2, 1e3, 1e4, 1e6, 1e9, 1e12)
+
+
+def r0(model: Model | PathLike, infected: Infected = None, *, set: Values | None = None) -> float:
+    """The spectral radius of the next-generation operator at the infection-free state.
+
+    `infected` is one pattern or observable, or several; by default the observable `I`. Stages that arise only from
+    infection and lead back to it are included without being named.
+    """
+    closed = closed_with_warnings(as_model(model, set))
+    patterns = infected_patterns(closed, infected)
+    return _radius_with_warnings(_seeded(closed, patterns), patterns)
+
+
+def _radius_with_warnings(engine: OdeEngine, patterns: Sequence[SiteGraph]) -> float:
+    with quiet_arithmetic():
+        invasion = Invasion(Onset(engine), patterns)
+        radius, notes = invasion.radius(invasion.rest.state)
+        notes += [*varying_rate_notes(invasion), *population_notes(invasion, radius)]
+    for note in dict.fromkeys(notes):
+        warnings.warn(str(note), ModelWarning, stacklevel=3)
+    return radius
+
+
+def solve_r0(
+    model: Model | PathLike, parameter: str, target: float, infected: Infected = None, *, set: Values | None = None
+) -> float:
+    """The value of `parameter` at which R0 is `target`. The search widens from its present value, keeping its sign."""
+    if not 0 < target < math.inf:
+        raise UsageError(f"the wanted R0 must be positive and finite, but is {target}")
+    opened = as_model(model, set)
+    name = resolve(opened, "variable", parameter)
+    check_not_set(opened, [name], set or {}, "is solved for")
+    closed = closed_with_warnings(opened.fill({name: 1}) if name in opened.open_names else opened)
+    present = constant_values(closed.variables).get(name)
+    if present is None or name in closed.structural:
+        raise UsageError(f"cannot solve for {parameter}: it must be a number that reads no state and bounds no counter")
+    patterns = infected_patterns(closed, infected)
+    start = present if 0 < abs(present) < math.inf else 1.0
+    first = with_values(closed, {name: start})
+    engine = _seeded(first, patterns)
+
+    def engine_at(value: float) -> OdeEngine:
+        model = with_values(first, {name: value})
+        if model.rules is engine.model.rules and engine.model is first:
+            return _seeded(model, patterns, engine.with_parameters)
+        return _seeded(model, patterns)
+
+    @functools.cache
+    def radius_at(value: float) -> float:
+        with quiet_arithmetic():
+            invasion = Invasion(Onset(engine_at(value)), patterns)
+            return invasion.radius(invasion.rest.state)[0]
+
+    root = _root(radius_at, start, target, parameter)
+    _radius_with_warnings(engine_at(root), patterns)
+    return root
+
+
+def _root(radius: Callable[[float], float], start: float, target: float, parameter: str) -> float:
+    """R0 is most often proportional to a parameter, or inversely so, and those guesses come first."""
+    seen = {start: radius(start)}
+    guess = [target / seen[start]] if 0 < seen[start] < math.inf else []
+    for value in (*(start * factor**power for factor in (*guess, *_WIDENINGS) for power in (1, -1)), 0.0):
+        with contextlib.suppress(ModelError):
+            seen[value] = radius(value)
+        if math.isclose(seen.get(value, 0), target, rel_tol=1e-10):
+            return value
+        # Zero comes last, after values next to it: a crossing that only it shows is a jump.
+        if value and value in seen and (seen[value] > target) != (seen[start] > target):
+            root = brentq(
+                lambda x: min(radius(x), 1e9 * target) - target, start, value, xtol=1e-300, rtol=1e-12, disp=False
+            )
+            if math.isclose(radius(root), target, rel_tol=1e-6):
+                return root
+    jumps = ", but jumps past that value" if min(seen.values()) < target < max(seen.values()) else ""
+    raise ModelError(
+        f"found no value of {parameter} that gives R0 = {target:g}: from {min(seen):.3g} to {max(seen):.3g} "
+        f"it gives between {min(seen.values()):.6g} and {max(seen.values()):.6g}{jumps}"
+    )
+
+
+def _seeded(
+    closed: ClosedModel, patterns: Sequence[SiteGraph], compiled: Callable[[ClosedModel], OdeEngine] = OdeEngine
+) -> OdeEngine:
+    """Species are found from the initial ones, so a model with no first case gets one, in an amount of zero."""
+    try:
+        engine = compiled(closed)
+        cases = first_cases(closed, [p for p in patterns if not engine.system.network.side_of(p).size])
+        return OdeEngine(attrs.evolve(closed, inits=(*closed.inits, *cases))) if cases else engine
+    except Declined as error:
+        raise Declined(f"R0 needs rate equations, and this model has none: {error.message}", error.place) from None
