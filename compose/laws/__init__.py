@@ -3,16 +3,18 @@
 A check raises `LawViolation`, or returns the number of cases that it examined. Only the strategies need Hypothesis.
 """
 
-from compose.laws.dynamics import check_additivity, check_lumping, check_moments
+from compose.laws.additivity import check_additivity
+from compose.laws.colimit import check_colimit
 from compose.laws.gluing import (
     check_associativity,
-    check_colimit,
     check_filling,
     check_flattening,
     check_identity,
     check_interchange,
     check_symmetry,
 )
+from compose.laws.lumping import check_lumping
+from compose.laws.moments import check_moments
 from compose.laws.rewriting import check_pushouts, check_rewriting, check_sequences
 from compose.laws.strategies import assemblies, chains, mixtures, open_models, rules, signatures, site_graphs
 from compose.laws.suite import check

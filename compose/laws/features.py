@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from compose.graphs.expressions import TIME, Call, Count
 from compose.graphs.sitegraph import Bond
-from compose.laws.gluing import wiring_of
+from compose.laws.colimit import wiring_of
 from compose.rules.refinement import refinements
 from compose.systems.model import Model
 from compose.systems.parts import Effect, Intervention

@@ -2,115 +2,60 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterator, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import attrs
-import networkx as nx
 
 from compose.base.errors import UsageError
-from compose.graphs.renaming import Renaming
+from compose.graphs.expressions import Expr, Number
+from compose.laws.colimit import PARTS, checked_gluing, require_isomorphic, wiring_of
 from compose.laws.standins import stand_in
 from compose.laws.violation import require
 from compose.systems import gluing
 from compose.systems.filling import is_measurement
-from compose.systems.isomorphism import isomorphism
 from compose.systems.model import Model, Wiring
 from compose.systems.naming import resolve
 from compose.systems.operators import identity, swap
 
 
-def wiring_of(model: Model) -> Wiring:
-    if model.wiring is None:
-        raise UsageError(f"this law is about a composite, but '{model.name}' is one module; glue it to another first")
-    return model.wiring
-
-
-def _require_isomorphic(one: Model, other: Model, equation: str) -> None:
-    require(isomorphism(one, other, ports="exact"), f"{equation} fails: no renaming turns {one!r} into {other!r}")
+def _require_equal(one: Model, other: Model, equation: str, operands: Sequence[Model]) -> None:
+    """Both sides could lose the same parts, so they are also counted against the operands."""
+    require_isomorphic(one, other, equation)
+    for part in PARTS:
+        found, total = len(getattr(one, part)), sum(len(getattr(operand, part)) for operand in operands)
+        require(found == total, f"both sides of {equation} have {found} {part}, but should have {total}")
 
 
 def check_associativity(a: Model, b: Model, c: Model) -> int:
     """Brackets do not matter, to `>>` or to `@`. Each model's outputs must fit the next one's inputs."""
-    _require_isomorphic((a >> b) >> c, a >> (b >> c), "(a >> b) >> c = a >> (b >> c)")
-    _require_isomorphic((a @ b) @ c, a @ (b @ c), "(a @ b) @ c = a @ (b @ c)")
+    _require_equal((a >> b) >> c, a >> (b >> c), "(a >> b) >> c = a >> (b >> c)", [a, b, c])
+    _require_equal((a @ b) @ c, a @ (b @ c), "(a @ b) @ c = a @ (b @ c)", [a, b, c])
     return 2
 
 
 def check_identity(a: Model) -> int:
     """Gluing to bare wires, or setting beside nothing, changes nothing."""
     a = a.hide(*(port for port in a.ports if port not in (*a.inputs, *a.outputs)))
-    _require_isomorphic(identity(a, a.inputs) >> a, a, "identity >> a = a")
-    _require_isomorphic(a >> identity(a), a, "a >> identity = a")
-    _require_isomorphic(a @ Model(), a, "a @ nothing = a")
-    _require_isomorphic(Model() @ a, a, "nothing @ a = a")
+    require_isomorphic(identity(a, a.inputs) >> a, a, "identity >> a = a")
+    require_isomorphic(a >> identity(a), a, "a >> identity = a")
+    require_isomorphic(a @ Model(), a, "a @ nothing = a")
+    require_isomorphic(Model() @ a, a, "nothing @ a = a")
     return 4
 
 
 def check_symmetry(a: Model, b: Model) -> int:
     """The order of two models side by side matters only to the order of their ports."""
     inputs_swapped = swap(a.orient(outputs=a.inputs), b.orient(outputs=b.inputs))
-    _require_isomorphic((a @ b) >> swap(a, b), inputs_swapped >> (b @ a), "(a @ b) >> swap = swap >> (b @ a)")
-    _require_isomorphic(swap(a, b) >> swap(b, a), identity(a) @ identity(b), "swap >> swap = identity")
+    _require_equal((a @ b) >> swap(a, b), inputs_swapped >> (b @ a), "(a @ b) >> swap = swap >> (b @ a)", [a, b])
+    require_isomorphic(swap(a, b) >> swap(b, a), identity(a) @ identity(b), "swap >> swap = identity")
     return 2
 
 
 def check_interchange(a: Model, b: Model, c: Model, d: Model) -> int:
     """Gluing in series and then side by side is gluing side by side and then in series."""
-    _require_isomorphic((a >> b) @ (c >> d), (a @ c) >> (b @ d), "(a >> b) @ (c >> d) = (a @ c) >> (b @ d)")
+    _require_equal((a >> b) @ (c >> d), (a @ c) >> (b @ d), "(a >> b) @ (c >> d) = (a @ c) >> (b @ d)", [a, b, c, d])
     return 1
-
-
-def check_colimit(model: Model) -> int:
-    """A composite is the colimit of its diagram, whatever the order of its modules.
-
-    Two names become one exactly if wires join them, and the composite declares all that its modules do and no more.
-    """
-    wiring = wiring_of(model)
-    glued = gluing.colimit(wiring)
-    images: dict[tuple[str, ...], str] = {}
-    for members in _joined_by_wires(wiring):
-        own = {glued.legs[module].key(key) for module, key in members}
-        names = ", ".join(sorted(".".join((module, *key[1:])) for module, key in members))
-        require(len(own) == 1, f"wires join {names}, but they stay apart")
-        earlier = images.setdefault(own.pop(), names)
-        require(earlier is names, f"no wire joins {earlier} to {names}, but they become one")
-    require(set(images) == set(glued.model.keys()), "the composite's names are not those of its modules")
-    expected = {item for module, part in wiring.modules.items() for item in _declared(part, glued.legs[module])}
-    for item in expected ^ set(_declared(glued.model, Renaming())):
-        require(False, f"the composite {'loses' if item in expected else 'invents'} {' '.join(map(str, item))}")
-    for part in ("rules", "inits", "observables", "interventions"):
-        found, total = len(getattr(glued.model, part)), sum(len(getattr(m, part)) for m in wiring.modules.values())
-        require(found == total, f"the composite has {found} {part}, but its modules have {total}")
-    backwards = attrs.evolve(
-        wiring,
-        modules=dict(reversed(list(wiring.modules.items()))),
-        wires={wire: ends[::-1] for wire, ends in wiring.wires.items()},
-    )
-    _require_isomorphic(gluing.colimit(backwards).model, glued.model, "gluing in reverse order = gluing in order")
-    return len(images)
-
-
-def _joined_by_wires(wiring: Wiring) -> Iterator[list[Any]]:
-    graph = nx.Graph()
-    members = {(module, key) for module, part in wiring.modules.items() for key in part.keys()}  # noqa: SIM118
-    graph.add_nodes_from(sorted(members))
-    for wire, ends in wiring.wires.items():
-        for module, port in ends:
-            leg = wiring.modules[module].ports[port].leg
-            graph.add_edges_from((("wire", wire, own), (module, image)) for own, image in leg.items())
-    return (list(component & members) for component in nx.connected_components(graph))
-
-
-def _declared(model: Model, leg: Renaming) -> Iterator[tuple[Hashable, ...]]:
-    for name, variable in model.variables.items():
-        yield from (("the value", leg.name("variable", name), "=", leg.expression(f)) for f in variable.formulas())
-    for agent, site, kind in model.signature.sites():
-        where, carried = ".".join(leg.key(("site", agent, site))[1:]), leg.site_type(agent, site, kind)
-        yield from (("the state", state, "of", where) for state in carried.states)
-        yield from (("the default", state, "of", where) for state in carried.defaults)
-        yield from (("the range", extent, "of", where) for extent in carried.ranges)
-    yield from (("the bond", *sorted(map(".".join, leg.bond_type(bond)))) for bond in model.signature.bonds)
 
 
 def check_flattening(model: Model, inner: Collection[str] | None = None) -> int:
@@ -123,10 +68,10 @@ def check_flattening(model: Model, inner: Collection[str] | None = None) -> int:
     if unknown := set(inner or ()) - set(names):
         raise UsageError(f"'{model.name}' has no module '{min(unknown)}' (it has {', '.join(names)})")
     groups = [names[: len(names) // 2 + 1], names[len(names) // 2 :]] if inner is None else [list(inner)]
-    flat = gluing.colimit(wiring).model
+    flat = checked_gluing(model).model
     for group in groups:
         nested = gluing.colimit(_nested(wiring, set(group))).model
-        _require_isomorphic(nested, flat, f"gluing {', '.join(group)} first = gluing all at once")
+        require_isomorphic(nested, flat, f"gluing {', '.join(group)} first = gluing all at once")
     return len(groups)
 
 
@@ -157,7 +102,7 @@ def check_filling(model: Model, values: Mapping[str, float] | None = None) -> in
     By default, every parameter and rate function gets a value of its own.
     """
     wiring = wiring_of(model)
-    glued = gluing.colimit(wiring)
+    glued = checked_gluing(model)
     free = {name: v for name, v in glued.model.variables.items() if not (v.fixed or is_measurement(glued.model, name))}
     chosen: dict[str, Any] = {name: stand_in(v, 2 + i) for i, (name, v) in enumerate(free.items())}
     if values is not None:
@@ -167,5 +112,16 @@ def check_filling(model: Model, values: Mapping[str, float] | None = None) -> in
         images = {own: glued.legs[module].name("variable", own) for own in part.variables}
         modules[module] = part.fill({own: chosen[image] for own, image in images.items() if image in chosen})
     filled_first = gluing.colimit(attrs.evolve(wiring, modules=modules)).model
-    _require_isomorphic(glued.model.fill(chosen), filled_first, "gluing and then filling = filling and then gluing")
+    filled = glued.model.fill(chosen)
+    _require_equal(filled, filled_first, "gluing and then filling = filling and then gluing", [glued.model])
+    _check_values(filled, glued.model, chosen)
     return len(chosen)
+
+
+def _check_values(filled: Model, before: Model, chosen: Mapping[str, Any]) -> None:
+    for name, variable in before.variables.items():
+        if name not in chosen:
+            require(filled.variables[name] == variable, f"filling other names changes {name}")
+        elif isinstance(value := chosen[name], Expr | int | float):
+            formula = value if isinstance(value, Expr) else Number(value)
+            require(filled.variables[name].formula == formula, f"filling {name} with {value} does not give it that")

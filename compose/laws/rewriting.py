@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections import Counter
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import attrs
 
@@ -13,7 +14,7 @@ from compose.graphs.colimits import pushout
 from compose.graphs.embeddings import Embedding, embeddings
 from compose.graphs.expressions import ONE, Local, Number, product, total
 from compose.graphs.overlaps import overlaps
-from compose.graphs.sitegraph import SiteGraph
+from compose.graphs.sitegraph import FREE, Bond, Draft, SiteGraph, moved
 from compose.laws.standins import closed_with_stand_ins
 from compose.laws.violation import require, require_same_weights
 from compose.rules.composition import sequential_composites
@@ -24,6 +25,22 @@ from compose.systems.model import Model
 from compose.systems.semantics import counter_values, matches
 
 _MOST_COMPOSITES = 200
+
+
+class _Event(NamedTuple):
+    result: SiteGraph
+    rate: float
+    tokens: tuple[tuple[str, float], ...]
+
+    def summed(self) -> _Event:
+        """With one amount for each token, and its result up to isomorphism."""
+        names = sorted({name for name, _ in self.tokens})
+        tokens = tuple((name, sum(amount for own, amount in self.tokens if own == name)) for name in names)
+        return _Event(canonical(self.result), self.rate, tokens)
+
+    def __str__(self) -> str:
+        tokens = ", ".join(f"{amount:g} {name}" for name, amount in self.tokens)
+        return f"{self.result} | {tokens} at rate {self.rate:g}"
 
 
 def check_pushouts(first: SiteGraph, second: SiteGraph, mixture: SiteGraph) -> int:
@@ -41,7 +58,7 @@ def check_pushouts(first: SiteGraph, second: SiteGraph, mixture: SiteGraph) -> i
 
 
 def check_rewriting(model: Model, mixture: SiteGraph) -> int:
-    """At each match both squares commute and are pushouts, and the reverse rule undoes the step.
+    """At each match both squares are pushouts, the step does what the rule says, and its reverse undoes it.
 
     A rule with side effects is undone by the reverse of the refinement that spells them out.
     """
@@ -54,6 +71,8 @@ def check_rewriting(model: Model, mixture: SiteGraph) -> int:
             require(extends, f"{subject}: the step takes place somewhere else")
             complete = SiteGraph(map(closed.signature.completed, step.result)) == step.result
             require(complete and _bonds_are_whole(step.result), f"{subject}: {step.result} is not a mixture")
+            edited = _edited_in_place(rule, match)
+            require(isomorphism(step.result, edited), f"{subject}: the step leads to {step.result}, not to {edited}")
             undone = double_pushout(step.span.reversed(), step.comatch).result
             require(isomorphism(undone, mixture), f"{subject}: the reverse rule leads to {undone}")
             cases += 1
@@ -84,6 +103,32 @@ def _check_squares(step: Derivation, subject: str) -> None:
         require(is_pushout, f"{subject}: the {side} square is not a pushout")
 
 
+def _edited_in_place(rule: Rule, match: Embedding) -> SiteGraph:
+    """What the rule says, done site by site with no pushout."""
+    span, mixture, draft = rule.span, match.target, Draft(match.target)
+    deleted = [match(position) for position in span.deleted]
+    cut = [Bond(match(position), site.name) for position, site in span.written("link")]
+    cut += [Bond(position, name) for position in deleted for name, _ in mixture[position].bonds()]
+    for end in cut:
+        partner = mixture[end.agent].site(end.site).link
+        for position, name in (end, partner) if isinstance(partner, Bond) else (end,):
+            draft.set(position, name, link=FREE)
+    images = {after: match(before) for before, after in span.kept.items()}
+    images |= {after: draft.add(rule.right[after].type) for after in span.created}
+    for after, position in images.items():
+        for site in rule.right[after].sites:
+            if after in span.created:
+                draft.set(position, site.name, link=site.link, counter=site.counter)
+            if isinstance(site.link, Bond):
+                draft.set(position, site.name, link=moved(site.link, images))
+            if site.state is not None:
+                draft.set(position, site.name, state=site.state)
+    for position, name, delta in rule.steps:
+        value, _ = mixture[match(position)].site(name).counter or (0, 0)
+        draft.set(match(position), name, counter=(value + delta, value + delta))
+    return draft.graph().restricted([position for position in range(len(draft.agents)) if position not in deleted])
+
+
 def _bonds_are_whole(graph: SiteGraph) -> bool:
     return all(
         graph[bond.agent].site(bond.site).link == (position, name)
@@ -93,36 +138,40 @@ def _bonds_are_whole(graph: SiteGraph) -> bool:
 
 
 def check_sequences(model: Model, mixture: SiteGraph) -> int:
-    """For each two rules, their composites reach just what the two reach in turn, as often and at the same rate.
+    """For each two rules, their composites reach just what the two reach in turn, as often, at the same rate and
+    with the same tokens.
 
     Two rules with more than 200 composites are passed over.
     """
     closed, cases = closed_with_stand_ins(model), 0
-    rules = [_weighted_by_counters(rule) for rule in closed.rules]
+    rules = [_weighted_by_counters(rule, f"t{number}") for number, rule in enumerate(closed.rules)]
     for first, second in itertools.product(rules, repeat=2):
         composites = list(
             itertools.islice(sequential_composites(first, second, closed.signature), _MOST_COMPOSITES + 1)
         )
         if len(composites) > _MOST_COMPOSITES:
             continue
-        in_turn: Counter[tuple[SiteGraph, float]] = Counter()
-        for between, weight in _steps(first, mixture):
-            in_turn.update((canonical(result), weight * more) for result, more in _steps(second, between))
-        at_once = Counter(
-            (canonical(result), weight) for composite in composites for result, weight in _steps(composite, mixture)
+        in_turn = Counter(
+            _Event(later.result, event.rate * later.rate, event.tokens + later.tokens).summed()
+            for event in _events(first, mixture)
+            for later in _events(second, event.result)
         )
+        at_once = Counter(event.summed() for composite in composites for event in _events(composite, mixture))
         subject = f"the composites of '{first.label}' and '{second.label}', in {mixture}"
-        require_same_weights(at_once, in_turn, subject, lambda key: "the number of ways to {} at rate {}".format(*key))
+        require_same_weights(at_once, in_turn, subject, "the number of ways to {}".format)
         cases += in_turn.total()
     return cases
 
 
-def _weighted_by_counters(rule: Rule) -> Rule:
-    """The rule at a rate that tells apart the counter values that it reads."""
+def _weighted_by_counters(rule: Rule, token: str) -> Rule:
+    """The rule with a rate, and an amount of `token`, that tell apart the counter values that it reads."""
     terms = (product([Number(2 + number), Local(read.name)]) for number, read in enumerate(rule.reads))
-    return attrs.evolve(rule, formula=total([ONE, *terms]), unary=None, horizon=None)
+    weight = total([ONE, *terms])
+    return attrs.evolve(rule, formula=weight, tokens=((token, weight),), unary=None, horizon=None)
 
 
-def _steps(rule: Rule, mixture: SiteGraph) -> Iterator[tuple[SiteGraph, float]]:
+def _events(rule: Rule, mixture: SiteGraph) -> Iterator[_Event]:
     for match in matches(rule, mixture):
-        yield rewrite(rule, match).result, float(evaluate_with(rule.formula, {}, counter_values(rule, match)))
+        counters = counter_values(rule, match)
+        tokens = tuple((token, float(evaluate_with(amount, {}, counters))) for token, amount in rule.tokens)
+        yield _Event(rewrite(rule, match).result, float(evaluate_with(rule.formula, {}, counters)), tokens)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
 import random
@@ -9,79 +10,124 @@ from collections.abc import Callable, Iterator
 
 import attrs
 
-from compose.base.errors import ModelError, UsageError
+from compose.base.errors import UsageError
 from compose.graphs.embeddings import count
 from compose.graphs.sitegraph import SiteGraph
-from compose.laws import dynamics, gluing, rewriting
+from compose.laws import gluing, rewriting
+from compose.laws.additivity import Additivity, is_as_glued
+from compose.laws.colimit import check_colimit, checked_gluing
+from compose.laws.lumping import check_lumping
+from compose.laws.moments import check_moments
 from compose.laws.sampling import random_mixture, random_pattern, some
 from compose.laws.standins import NoStandIns, closed_with_stand_ins
-from compose.laws.violation import LawViolation
+from compose.laws.violation import LawViolation, must_not_raise
 from compose.rules.rule import Rule
-from compose.systems.gluing import colimit, glue
+from compose.systems.gluing import glue
 from compose.systems.model import Model
 
 # The work of a check grows with the number of matches, and of overlaps, so samples with too many are passed over.
 _MOST_MATCHES, _MOST_COMPONENTS, _TRIES = 40, 4, 5
 _MOST_RULES = 50
+_NO_EVENT = "in the mixtures drawn no event can happen, or a rate or a step of the model fails"
+_NO_CASE = {
+    "pushouts": "no rule's left side is in the mixtures drawn",
+    "rewriting": "no rule applies in the mixtures drawn",
+    "sequences": "no rule can follow another in the mixtures drawn, or the two have too many composites",
+    "moments": "no rule that has a moment equation changes a count in the mixtures drawn",
+    "colimit": "the model has no names to glue",
+    "filling": "the model has no parameter to fill",
+    "lumping": f"there is no agent to stratify, or {_NO_EVENT}",
+}
 
 
-def check(model: Model, samples: int = 10, seed: int = 0) -> dict[str, int]:
+class Cases(dict[str, int]):
+    """The number of cases of each law. `untested` gives the reason for each law that had none."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.untested: dict[str, str] = {}
+
+    def add(self, name: str, law: Callable[[], int]) -> None:
+        try:
+            self[name], reason = law(), _NO_CASE.get(name, _NO_EVENT)
+        except NoStandIns as error:
+            self[name], reason = 0, error.message
+        if not self[name]:
+            self.untested[name] = reason
+
+
+def check(model: Model, samples: int = 10, seed: int = 0) -> Cases:
     """Check every law on a module or a composite, open or closed, and return the number of cases of each.
 
     The laws of rules and of the Markov chain are checked on `samples` mixtures. A law that cannot be put to the model
-    has 0 cases. This needs no Hypothesis.
+    has 0 cases, and its reason is in `.untested`. This needs no Hypothesis.
     """
-    cases = {}
+    cases = Cases()
     for name, law in laws_for(model, samples, seed).items():
         try:
-            cases[name] = law()
-        except NoStandIns:
-            cases[name] = 0
+            cases.add(name, law)
         except LawViolation as error:
-            raise LawViolation(f"{name}: {error.message}") from None
+            raise LawViolation(f"{name}: {error.message}") from error.__cause__
     return cases
 
 
 def laws_for(model: Model, samples: int, seed: int) -> dict[str, Callable[[], int]]:
-    """A lone module is glued to copies of itself for the laws that need more than one. Copies keep at most 50 rules."""
+    """A lone module is glued to copies of itself for the laws that need more than one. Copies keep at most 50 rules.
+
+    A fault of the model's own is raised at once. After that every operation is given what suits it, so any error is a
+    violation.
+    """
     if not isinstance(model, Model):
         raise UsageError("the laws are checked on a model; read one with compose.load")
     if samples < 1:
         raise UsageError(f"samples must be at least 1, not {samples}")
-    thinned = attrs.evolve(model, rules=_at_most(model.rules, _MOST_RULES, seed))
+    with contextlib.suppress(NoStandIns):
+        closed_with_stand_ins(model)
+    thinned = _with_rules(model, _at_most(model.rules, _MOST_RULES, seed))
     both_ways = thinned.orient(list(model.ports), list(model.ports))
-    composite = model if model.wiring else glue({"first": thinned, "second": thinned}, expose=list(model.ports))
 
-    def sampled(law: Callable[[_Sampler], int], subject: Callable[[], Model] = lambda: model) -> Callable[[], int]:
-        def run() -> int:
-            sampler = _Sampler(subject(), seed)
-            return sum(law(sampler) for _ in range(samples))
+    @functools.cache
+    def composite() -> Model:
+        return model if model.wiring else glue({"first": thinned, "second": thinned}, expose=list(model.ports))
 
-        return run
+    def sampled(law: Callable[[_Sampler], int], subject: Model) -> int:
+        sampler = _Sampler(subject, seed)
+        return sum(law(sampler) for _ in range(samples))
 
-    return {
-        "pushouts": sampled(_Sampler.pushouts),
-        "rewriting": sampled(_Sampler.rewriting),
-        "sequences": sampled(_Sampler.sequences),
-        "moments": sampled(_Sampler.moments),
-        "colimit": functools.partial(gluing.check_colimit, composite),
-        "associativity": functools.partial(gluing.check_associativity, *[both_ways] * 3),
-        "identity": functools.partial(gluing.check_identity, thinned),
-        "symmetry": functools.partial(gluing.check_symmetry, thinned, both_ways),
-        "interchange": functools.partial(gluing.check_interchange, *[both_ways] * 4),
-        "flattening": functools.partial(gluing.check_flattening, composite),
-        "filling": functools.partial(gluing.check_filling, composite),
-        "additivity": sampled(_Sampler.additivity, lambda: _as_glued(composite)),
-        "lumping": sampled(_Sampler.lumping),
+    laws: dict[str, Callable[[], int]] = {
+        "pushouts": lambda: sampled(_Sampler.pushouts, model),
+        "rewriting": lambda: sampled(_Sampler.rewriting, model),
+        "sequences": lambda: sampled(_Sampler.sequences, model),
+        "moments": lambda: sampled(_Sampler.moments, model),
+        "colimit": lambda: check_colimit(composite()),
+        "associativity": lambda: gluing.check_associativity(*[both_ways] * 3),
+        "identity": lambda: gluing.check_identity(thinned),
+        "symmetry": lambda: gluing.check_symmetry(thinned, both_ways),
+        "interchange": lambda: gluing.check_interchange(*[both_ways] * 4),
+        "flattening": lambda: gluing.check_flattening(composite()),
+        "filling": lambda: gluing.check_filling(composite()),
+        "additivity": lambda: sampled(_Sampler.additivity, _as_glued(composite())),
+        "lumping": lambda: sampled(_Sampler.lumping, model),
     }
+    return {name: functools.partial(_guarded, law) for name, law in laws.items()}
+
+
+def _guarded(law: Callable[[], int]) -> int:
+    with must_not_raise("an operation", allowed=NoStandIns):
+        return law()
 
 
 def _at_most(rules: tuple[Rule, ...], number: int, seed: int) -> tuple[Rule, ...]:
     return rules if len(rules) <= number else tuple(random.Random(seed).sample(rules, number))
 
 
+def _with_rules(model: Model, rules: tuple[Rule, ...]) -> Model:
+    """With other rules it is no longer what its wiring makes, so it counts as one module."""
+    return attrs.evolve(model, rules=rules, wiring=None, edits=())
+
+
 def _as_glued(model: Model) -> Model:
-    return model if dynamics.is_as_glued(model) else colimit(gluing.wiring_of(model), model.name).model
+    return model if is_as_glued(model) else checked_gluing(model).model
 
 
 class _Sampler:
@@ -105,7 +151,8 @@ class _Sampler:
         positions = next(self.turns, [])
         sides = [self.closed.rules[position].left for position in positions]
         tested = [rule.left for rule in self.closed.rules] if all_rules else sides
-        few = attrs.evolve(self.model, rules=tuple(self.model.rules[i] for i in sorted(set(positions))), observables=())
+        few = _with_rules(self.model, tuple(self.model.rules[i] for i in sorted(set(positions))))
+        few = attrs.evolve(few, observables=())
         for attempt in range(_TRIES):
             mixture = random_mixture(self.random.choice, self.closed.signature, sides[: 1 if attempt else 2])
             if all(count(side, mixture) <= _MOST_MATCHES for side in tested):
@@ -130,20 +177,20 @@ class _Sampler:
 
     def moments(self) -> int:
         few, mixture = self._sample()
-        return sum(dynamics.check_moments(few, pattern, mixture) for pattern in self._patterns(few, mixture))
+        return sum(check_moments(few, pattern, mixture) for pattern in self._patterns(few, mixture))
+
+    @functools.cached_property
+    def _additivity(self) -> Additivity:
+        return Additivity(self.model)
 
     def additivity(self) -> int:
-        return dynamics.check_additivity(self.model, self._sample(all_rules=True)[1])
+        return self._additivity.check(self._sample(all_rules=True)[1])
 
     def lumping(self) -> int:
         few, mixture = self._sample()
         present = sorted({agent.type for agent in mixture} or self.model.signature.agents)
         whole = attrs.evolve(few, observables=self.model.observables)
-        try:
-            return dynamics.check_lumping(whole, mixture, some(self.random.choice, present, 1, 2))
-        except ModelError:
-            # Stratification refuses some requests, such as an infinite-rate rule that would have to choose a stratum.
-            return 0
+        return check_lumping(whole, mixture, some(self.random.choice, present, 1, 2))
 
 
 def _is_small(rule: Rule) -> bool:

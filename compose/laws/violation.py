@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TypeVar
 
 from compose.base.errors import ComposeError
@@ -18,6 +19,18 @@ class LawViolation(ComposeError, AssertionError):
 def require(holds: object, message: str) -> None:
     if not holds:
         raise LawViolation(message)
+
+
+@contextlib.contextmanager
+def must_not_raise(operation: str, allowed: type[Exception] = LawViolation) -> Iterator[None]:
+    """For an operation whose operands are known to suit it."""
+    try:
+        yield
+    except (LawViolation, allowed):
+        raise
+    except Exception as error:
+        cause = error.message if isinstance(error, ComposeError) else f"{type(error).__name__}: {error}"
+        raise LawViolation(f"{operation} fails where it should not: {cause}") from error
 
 
 def require_same_weights(

@@ -51,7 +51,7 @@ def swap(left: Model, right: Model) -> Model:
     """The symmetry that takes the outputs of `left @ right` to those of `right @ left`."""
     both = identity(left) @ identity(right)
     cut = len(left.outputs)
-    return attrs.evolve(both, name="swap", outputs=both.outputs[cut:] + both.outputs[:cut])
+    return attrs.evolve(both, name="swap").orient(both.inputs, both.outputs[cut:] + both.outputs[:cut])
 
 
 def _foot_model(model: Model, name: str) -> Model:

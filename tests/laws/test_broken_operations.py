@@ -6,14 +6,19 @@ import pytest
 import compose.laws.rewriting
 from compose import glue, laws, parse, pattern
 from compose.analysis import moments
+from compose.base.errors import ModelError
 from compose.laws.suite import laws_for
 from compose.rules import composition, interaction, rewriting
-from compose.systems import filling, gluing, operators, stratification
+from compose.rules.rule import Rule
+from compose.systems import filling, gluing, naming, operators, semantics, stratification
+from compose.systems.model import Model
 
 ONE = parse(
     """%port: host A(x c), k
     %agent: A(x c{=0 / += 3} s{u p}) %agent: B(y) %var: k 2 %var: r 5
-    'bind' A(x[./1]), B(y[./1]) @ k   'die' B()- @ r   'count' A(x[.] c{<=2 / +=1} s{u/p}) @ r""",
+    'bind' A(x[./1]), B(y[./1]) @ k   'die' B()- @ r   'count' A(x[.] c{<=2 / +=1} s{u/p}) @ r
+    %mod: alarm 1 do $ADD 3 B();  %mod: alarm 1 do $DEL 2 B();  %def: "seed" "1"
+    """,
     "one",
 )
 TWO = parse(
@@ -119,3 +124,115 @@ def test_the_command_reports_a_broken_law(monkeypatch, cli):
     assert done.status == 1
     assert "colimit       FAILS: the composite has 1 rules, but its modules have 2" in done.out
     assert "laws failed on 'transmission'" in done.err
+
+
+def refuse(*_, **__):
+    raise ModelError("refused")
+
+
+@pytest.mark.parametrize(
+    ("owner", "operation", "law"),
+    [
+        (Model, "stratify", "lumping"),
+        (Model, "fill", "filling"),
+        (operators, "then", "associativity"),
+        (operators, "tensor", "interchange"),
+        (gluing, "colimit", "flattening"),
+        (moments, "moment_equation", "moments"),
+        (semantics, "generator", "additivity"),
+        (semantics, "generator", "lumping"),
+        (compose.laws.rewriting, "sequential_composites", "sequences"),
+        (compose.laws.rewriting, "overlaps", "pushouts"),
+        (compose.laws.rewriting, "double_pushout", "rewriting"),
+    ],
+)
+def test_an_operation_that_always_raises(monkeypatch, owner, operation, law):
+    suite = laws_for(glue([ONE, TWO], expose="host"), samples=3, seed=0)
+    monkeypatch.setattr(owner, operation, refuse)
+    with pytest.raises(laws.LawViolation, match="refused"):
+        suite[law]()
+
+
+def test_the_command_reports_an_operation_that_crashes(monkeypatch, cli):
+    monkeypatch.setattr(Model, "stratify", lambda *_, **__: 1 / 0)
+    done = cli("check", "sir", "--samples", 1)
+    assert (done.status, "passes" in done.out) == (1, False)
+    assert "FAILS: stratifying Person fails where it should not: ZeroDivisionError" in done.out
+
+
+def test_a_stratification_that_does_nothing(monkeypatch):
+    monkeypatch.setattr(Model, "stratify", lambda model, *_, **__: model)
+    assert fails("lumping")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda steps: steps[1:],
+        lambda steps: steps[::-1],
+        lambda steps: tuple(attrs.evolve(step, period=2) for step in steps),
+        lambda steps: tuple(attrs.evolve(step, effects=step.effects * 2) for step in steps),
+    ],
+    ids=["dropped", "reversed", "late", "doubled"],
+)
+def test_a_stratification_that_changes_interventions(monkeypatch, change):
+    after(monkeypatch, Model, "stratify", lambda model: attrs.evolve(model, interventions=change(model.interventions)))
+    assert fails("lumping")
+
+
+def test_a_filling_that_does_nothing(monkeypatch):
+    monkeypatch.setattr(Model, "fill", lambda model, *_: model)
+    assert fails("filling")
+
+
+@pytest.mark.parametrize("law", ["associativity", "symmetry", "interchange"])
+def test_a_gluing_that_loses_the_same_parts_on_both_sides(monkeypatch, law):
+    break_gluing(monkeypatch, lambda model: attrs.evolve(model, interventions=()))
+    with pytest.raises(laws.LawViolation, match="both sides"):
+        laws_for(ONE, samples=1, seed=0)[law]()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda model: attrs.evolve(model, interventions=model.interventions[::-1]),
+        lambda model: attrs.evolve(model, options={}),
+        lambda model: attrs.evolve(model, rules=model.rules[:1] + model.rules[:-1]),
+        lambda model: attrs.evolve(model, ports={name: attrs.evolve(p, leg={}) for name, p in model.ports.items()}),
+    ],
+    ids=["reversed interventions", "lost options", "one rule for another", "empty ports"],
+)
+def test_a_gluing_that_keeps_the_number_of_parts(monkeypatch, change):
+    break_gluing(monkeypatch, change)
+    assert fails("colimit")
+
+
+def test_a_rule_that_is_carried_wrongly(monkeypatch):
+    after(monkeypatch, Rule, "renamed", lambda rule: attrs.evolve(rule, steps=()))
+    assert fails("additivity")
+
+
+def test_a_renaming_that_loses_a_rule(monkeypatch):
+    after(monkeypatch, naming, "rename", lambda model: attrs.evolve(model, rules=model.rules[1:]))
+    with pytest.raises(laws.LawViolation, match="changes more than names"):
+        laws.check_colimit(glue([ONE, TWO]).rename(A="Host"))
+
+
+def test_a_step_that_ignores_its_counters(monkeypatch):
+    monkeypatch.setattr(rewriting._Refinement, "spell_out_values", lambda self: None)
+    model = parse("%agent: A(c{=0 / += 3})  A(c{+=1}) @ 1")
+    with pytest.raises(laws.LawViolation, match="the step leads to"):
+        laws.check_rewriting(model, pattern("A(c{=1})"))
+
+
+def test_composites_without_the_second_rules_tokens(monkeypatch):
+    after(monkeypatch, composition, "_composite", lambda rule: attrs.evolve(rule, tokens=rule.tokens[:1]))
+    assert fails("sequences")
+
+
+def test_a_token_outside_the_mean(monkeypatch):
+    model, case = parse("%agent: A()  %token: t  A()- @ |t|"), (pattern("A()"), pattern("A()"))
+    assert laws.check_moments(model, *case) == 1
+    after(monkeypatch, moments, "moment_equation", lambda found: attrs.evolve(found, random=frozenset(found.patterns)))
+    with pytest.raises(laws.LawViolation, match="outside the mean"):
+        laws.check_moments(model, *case)

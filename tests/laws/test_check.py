@@ -9,6 +9,7 @@ from support import ROOT
 
 from compose import glue, laws, load, parse, pattern
 from compose.base.errors import UsageError
+from compose.graphs.sitegraph import Agent, SiteGraph
 
 HOST = "%port: host A(x), k\n%agent: A(x)\n"
 ASSEMBLY = '[modules]\none = "one.ka"\ntwo = "two.ka"\n[wires]\nhost = ["one.host", "two.host"]\n'
@@ -76,6 +77,48 @@ def test_a_law_that_no_stand_in_suits_is_said_to_be_untested(cli):
     done = cli("check", "m.ka")
     assert done.status == 0
     assert "additivity    not tested: no stand-in values suit" in done.out
+    assert "passes" not in done.out
+
+
+def test_a_law_with_no_case_is_untested_and_says_why(cli):
+    Path("m.ka").write_text("%agent: A()  %init: 1 A()")
+    done = cli("check", "m.ka", "--strict")
+    assert (done.status, "passes" in done.out) == (0, False)
+    assert "rewriting     not tested: no rule applies in the mixtures drawn\n" in done.out
+    assert "m is checked in part, and no law failed. Not tested: 7 of 13 laws (pushouts, " in done.out
+    cases = laws.check(load("m.ka"))
+    assert cases.untested["filling"] == "the model has no parameter to fill"
+    assert list(cases.untested) == [law for law, number in cases.items() if number == 0]
+
+
+@pytest.mark.parametrize(
+    "refused",
+    ["A(x{u/p}), A()+ @ inf", "%mod: alarm 1 do $APPLY 1 A()-, A()+;", "%mod: alarm 1 do $APPLY inf A(x{u/p}), A()+;"],
+)
+def test_lumping_is_tested_on_what_stratification_does_not_refuse(refused):
+    assert laws.check_lumping(parse(f"%agent: A(x{{u p}})  A()- @ 1  {refused}"), pattern("A(x{u}[.])")) == 1
+
+
+@pytest.mark.parametrize(
+    ("one", "two", "mixture"),
+    [
+        ("A(x{u/p}), A() @ 1 {5}", "%agent: A(x{u p} y)  A(y[1]), A(y[1]) @ 0", "A(x{u}[.] y[1]), A(x{p}[.] y[1])"),
+        ("A(x[_])- @ 2", "%agent: A(x{u p})  %agent: B(y)  A(x[1]), B(y[1]) @ 0", "A(x{u}[1]), B(y[1])"),
+        ("A()+ @ k", "%agent: A(x{p u} y{a b})  %agent: B()  %var: k 3 * |B()|", "B(), B()"),
+    ],
+    ids=["a complex joined by foreign bonds", "a foreign partner", "a value that counts foreign agents"],
+)
+def test_a_module_adds_its_events_among_what_it_cannot_see(one, two, mixture):
+    port = "%port: host A(x), k  "
+    model = glue([parse(port + "%agent: A(x{u p})  " + one), parse(port + two)])
+    assert laws.check_additivity(model, pattern(mixture)) == 1
+
+
+def test_additivity_where_wires_join_two_agents_of_one_module():
+    a = parse("%port: p A()  %agent: A()  A()- @ 1", "a")
+    model = glue({"both": a @ a}, {"w": ["both.p", "both.p2"]})
+    (agent,) = model.signature.agents
+    assert laws.check_additivity(model, SiteGraph([Agent(agent)])) == 1
 
 
 @pytest.mark.parametrize("text", ["", "%token: t | 1 t @ 2", "%open: top %agent: A(c{=0 / += top}) A(c{=20})+ @ 1"])

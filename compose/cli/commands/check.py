@@ -11,6 +11,7 @@ from compose.base.errors import ComposeError, GluingError, ModelError
 from compose.cli import options
 
 if TYPE_CHECKING:
+    from compose.laws.suite import Cases
     from compose.systems.model import Model
     from compose.systems.parts import Note
 
@@ -28,13 +29,16 @@ def command(
     print(*_summary(model), sep="\n")
     notes = _notes(model, strict)
     print("warnings:" if notes else "warnings: none", *(f"  {note}" for note in notes), sep="\n")
-    _run_laws(model, samples, seed)
-    print(_verdict(model, notes))
+    cases = _run_laws(model, samples, seed)
+    print(_verdict(model, notes, cases))
 
 
-def _verdict(model: Model, notes: tuple[Note, ...]) -> str:
+def _verdict(model: Model, notes: tuple[Note, ...], cases: Cases) -> str:
     warned = f", with {_counted(len(notes), 'warning')}" if notes else ""
     unfilled = f" It needs a value for {', '.join(model.open_names)} before it can run." if model.open_names else ""
+    if cases.untested:
+        untested = f"Not tested: {len(cases.untested)} of {len(cases)} laws ({', '.join(cases.untested)})."
+        return f"{model.name} is checked in part, and no law failed{warned}. {untested}{unfilled}"
     return f"{model.name} passes the check{warned}.{unfilled}"
 
 
@@ -84,21 +88,21 @@ def _refuse_undeclared(model: Model) -> None:
             )
 
 
-def _run_laws(model: Model, samples: int, seed: int) -> None:
-    from compose.laws.standins import NoStandIns
-    from compose.laws.suite import laws_for
+def _run_laws(model: Model, samples: int, seed: int) -> Cases:
+    from compose.laws.suite import Cases, laws_for
     from compose.laws.violation import LawViolation
 
     print("laws:")
-    failed = []
+    cases, failed = Cases(), []
     for name, law in laws_for(model, samples, seed).items():
         try:
-            verdict = f"holds in {_counted(cases, 'case')}" if (cases := law()) else "not tested: no case arose"
-        except NoStandIns as error:
-            verdict = f"not tested: {error.message}"
+            cases.add(name, law)
+            reason = cases.untested.get(name)
+            verdict = f"not tested: {reason}" if reason else f"holds in {_counted(cases[name], 'case')}"
         except LawViolation as error:
             verdict = f"FAILS: {error.message}"
             failed.append(name)
         print(f"  {name:14}{verdict}", flush=True)
     if failed:
         raise ComposeError(f"{_counted(len(failed), 'law')} failed on '{model.name}': {', '.join(failed)}")
+    return cases
