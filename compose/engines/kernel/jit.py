@@ -20,7 +20,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from compose.engines.kernel.cache import cache_folder
+from compose.engines.kernel.cache import kernel_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -96,12 +96,9 @@ def inlined(function: F) -> F:
 
 def entry(function: F) -> F:
     """A function that Python calls, and that calls one kernel. It releases the GIL, and is cached on disk."""
-    folder, usual = cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or usual
-    try:
-        return numba.njit(cache=folder is not None, nogil=True, no_cfunc_wrapper=True, _nrt=False)(function)
-    finally:
-        numba.config.CACHE_DIR = usual
+    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, _nrt=False)(function)
+    compiled._cache = kernel_cache(function)
+    return compiled
 
 
 def load(function: Any) -> None:
