@@ -1,16 +1,20 @@
-"""The cases with exact answers in ../shared/kappa, on each engine."""
+"""The cases with exact answers in cases/, on each engine."""
 
 import re
+from pathlib import Path
 
 import pytest
-from support import SHARED, assert_mean, needs_shared
+from support import assert_mean
 
 import compose
 
-CASES = sorted((SHARED / "kappa" / "cases").glob("*.ka"))
+CASES = sorted((Path(__file__).parent / "cases").glob("*.ka"))
 
 
-@needs_shared
+def test_the_cases_are_there():
+    assert len(CASES) >= 24
+
+
 @pytest.mark.parametrize("engine", ["species", "graph"])
 @pytest.mark.parametrize("case", CASES, ids=lambda path: path.stem)
 def test_case(case, engine):
