@@ -7,13 +7,13 @@ when interrupted. This one speaks the same protocol, and can always be stopped.
 from __future__ import annotations
 
 import contextlib
+import importlib.util
 import json
 import os
 import selectors
 import signal
 import subprocess
 import time
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ from typing import Any
 from compose.base import limits
 from compose.base.errors import ComposeError, import_extra
 
+_PROGRAM = "KappaSwitchman"
 _DELIMITER = b"\x1e"
 _POLL_SECONDS, _LEAST_WAIT = 0.1, 0.002
 _SEEDS = 2**30
@@ -33,9 +34,11 @@ class KasimFailure(ComposeError):
 
 
 def kasim_program() -> Path:
-    with warnings.catch_warnings(action="ignore"):
-        kappy = import_extra("kappy", "kasim", "Running KaSim")
-    return Path(kappy.kappa_std.BIN_DIR, "KappaSwitchman")
+    """Where kappy has the program beside it, kappy is not imported: that is slow, and can warn."""
+    spec = importlib.util.find_spec("kappy")
+    if spec and spec.origin and (program := Path(spec.origin).parent / "bin" / _PROGRAM).is_file():
+        return program
+    return Path(import_extra("kappy", "kasim", "Running KaSim").kappa_std.BIN_DIR, _PROGRAM)
 
 
 class Kasim:
