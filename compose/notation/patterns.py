@@ -65,7 +65,9 @@ class WrittenAgent:
 
 
 def at_agent(cursor: Cursor) -> bool:
-    return cursor.at(".") or (cursor.at("name") and cursor.peek().kind == "(")
+    """An agent may follow an identifier, as in the `x7:A()` of KaSim's snapshots, which means nothing."""
+    ahead = 3 if cursor.at("name") and cursor.peek().kind == ":" else 1
+    return cursor.at(".") or (cursor.at("name") and cursor.peek(ahead).kind == "(")
 
 
 def read_agents(cursor: Cursor) -> list[WrittenAgent | None]:
