@@ -18,6 +18,7 @@ from compose.formats.export import flattened
 from compose.formats.export_text import kappa_text
 from compose.graphs.expressions import ZERO
 from compose.systems.closed import ClosedModel
+from compose.systems.spelling import with_alarms
 
 _TOO_MANY = f"it holds at most {limits.KASIM_AGENTS:,} agents"
 
@@ -31,7 +32,7 @@ class KasimEngine(Engine):
         kasim_program()
         _decline_what_it_cannot_do(model)
         try:
-            flat = flattened(model, "states")
+            flat = flattened(with_alarms(model, parameters_too=True), "states")
         except ModelError as error:
             raise Declined(f"KaSim needs counters spelt out as states, and {error.message}", error.place) from None
         for fault in flat.faults:

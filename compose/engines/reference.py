@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 import random
@@ -14,22 +15,25 @@ import numpy as np
 from compose.base import limits
 from compose.base.errors import Declined, ModelError
 from compose.engines import schedule
+from compose.engines.kernel.moments import gap_after, moment_of_turn
 from compose.engines.protocol import Engine, Trace
 from compose.engines.recording import Recorder
+from compose.engines.reference_turns import check_no_pole, first_turn, unbounded
 from compose.graphs.canonical import census
 from compose.graphs.embeddings import Embedding, assemble, component_matches
-from compose.graphs.expressions import ZERO
+from compose.graphs.expressions import ZERO, Expr
 from compose.graphs.sitegraph import SiteGraph
 from compose.rules.rewriting import is_admissible
 from compose.rules.rule import Rule
 from compose.systems.closed import ClosedModel, bad_rate, copies
 from compose.systems.parts import Effect
-from compose.systems.semantics import State, Valuation, initial_state, matches
+from compose.systems.semantics import State, Valuation, counter_values, initial_state, matches
 
 _TOO_MANY = f"it holds at most {limits.REFERENCE_AGENTS:,} agents"
 _INSTANT_EVENTS = 2_000
 _QUADRATURE_PANELS = 200
 _ROOT_TOLERANCE = 1e-8
+_QUADRATURE_TOLERANCE = 1e-2
 
 
 class ReferenceEngine(Engine):
@@ -42,6 +46,10 @@ class ReferenceEngine(Engine):
 
     def run(self, times: np.ndarray, seed: int, poll: Callable[[], None]) -> Trace:
         return _Run(self.model, times, seed, poll).trace()
+
+
+def _full() -> Declined:
+    return Declined(f"engine 'reference' cannot go on: {_TOO_MANY}. Engine 'graph' can.")
 
 
 def _within_complexes(rule: Rule, mixture: SiteGraph) -> list[Embedding]:
@@ -99,12 +107,12 @@ class _Run:
     def __init__(self, model: ClosedModel, times: np.ndarray, seed: int, poll: Callable[[], None]) -> None:
         self.model, self.times, self.poll, self.rng = model, times, poll, random.Random(seed)
         self.time, self.end, self.began = float(times[0]), float(times[-1]), clock.thread_time()
+        self.span = self.end - self.time
         self.events = self.nulls = self.instant = 0
         self.rows: list[list[float]] = []
         self.recorder = Recorder()
         self.wakes = schedule.wakes(model)
         self.alive = set(range(len(model.interventions)))
-        self.done: set[int] = set()
         steps = list(enumerate(model.interventions))
         self.rings = {i: schedule.first_ring(step.period, self.time) for i, step in steps if step.period}
         self.timed = {i for i, step in steps if not step.period and schedule.reads_time(model, step.condition)}
@@ -113,7 +121,7 @@ class _Run:
 
     def _enter(self, state: State) -> None:
         if len(state.mixture) > limits.REFERENCE_AGENTS:
-            raise Declined(f"engine 'reference' cannot go on: {_TOO_MANY}. Engine 'graph' can.")
+            raise _full()
         self.state = state
         self.counts: dict[SiteGraph, int] = {}
         self.draws: list[_Draws] | None = None
@@ -134,19 +142,38 @@ class _Run:
         if self._fire_instant():
             return True
         alarm = min((self._ring_time(index) for index in self.rings if index in self.alive), default=math.inf)
-        moment = self._next_event(min(alarm, self.end))
-        if min(moment, alarm) > self.end:
+        turns = self._turns(min(alarm, self.end))
+        stop = min(alarm, *(moment for _, moment in turns.values()), math.inf)
+        event = self._next_event(min(stop, self.end))
+        moment = min(event, stop)
+        if moment > self.end:
             return False
-        self._sample_before(min(moment, alarm))
-        self.instant *= min(moment, alarm) == self.time
-        self.time = min(moment, alarm)
-        if alarm <= moment:
-            self._round(self._ringing())
-            return True
-        self._round(self.timed, afresh=False)
-        if self.recorder.stopped is None and not self._fire_instant():
+        self._sample_before(moment)
+        if moment > self.time:
+            self.instant = 0
+        self.time = moment
+        if stop <= event:
+            turned = {index for index, (turn, _) in turns.items() if turn <= self._just_after(moment)}
+            self._round(self._ringing() | turned)
+        elif not self._fire_instant():
             self._fire_finite()
         return True
+
+    def _just_after(self, time: float) -> float:
+        return time + gap_after(time, self.span)
+
+    def _turns(self, limit: float) -> dict[int, tuple[float, float]]:
+        """For each condition that time alone makes true by `limit`: when it first holds, and when that counts as."""
+        turns = {}
+        for index in self.timed & self.alive:
+            condition = self.model.interventions[index].condition
+            window = self._just_after(self.time), self._just_after(limit)
+            turn = first_turn(condition, self.valuation(), *window, self.span)
+            if turn < math.inf:
+                stops = (float(time) for time in self.times[len(self.rows) :] if self._just_after(time) >= turn)
+                until = min(limit, next(stops))
+                turns[index] = turn, moment_of_turn(turn, gap_after(turn, self.span), self.time, until)
+        return turns
 
     def _sample_before(self, moment: float) -> None:
         while len(self.rows) < len(self.times) and self.times[len(self.rows)] < moment:
@@ -162,7 +189,20 @@ class _Run:
         return [(draws, draws.propensities(valuation)) for draws in self.draws]
 
     def _activity(self, time: float) -> float:
-        return sum(sum(rates) for _, rates in self._propensities(time))
+        propensities = self._propensities(time)
+        self._check_no_poles([draws for draws, rates in propensities if math.inf in rates], time)
+        return sum(sum(rates) for _, rates in propensities)
+
+    def _check_no_poles(self, infinite: list[_Draws], time: float) -> None:
+        for draws in infinite if self.varies else ():
+            check_no_pole(draws.rule, functools.partial(self._greatest_rate, draws), time, self.span)
+
+    def _greatest_rate(self, draws: _Draws, time: float) -> float:
+        """Of the rates that are defined."""
+        valuation, rule = self.valuation(time), draws.rule
+        counters = [counter_values(rule, match) for match in draws.embeddings or ()] or [{}]
+        rates = (valuation(rate, own) for rate in (rule.formula, rule.unary or ZERO) for own in counters)
+        return max((rate for rate in rates if rate >= 0), default=0.0)
 
     def _next_event(self, limit: float) -> float:
         """Where the integral of the activity reaches an exponential variate; infinite if not by `limit`."""
@@ -173,7 +213,10 @@ class _Run:
         from scipy.optimize import brentq
 
         def shortfall(until: float, since: float, wanted: float) -> float:
-            return wanted - quad(lambda t: min(self._activity(t), 1e30), since, until, full_output=True)[0]
+            area, error, *_ = quad(lambda t: min(self._activity(t), 1e30), since, until, full_output=True)
+            if area < 1e15 and error > _QUADRATURE_TOLERANCE * max(area, 1):
+                raise unbounded("the rates", until)
+            return wanted - area
 
         start, panel = self.time, (self.end - self.times[0]) / _QUADRATURE_PANELS
         while start < limit:
@@ -186,6 +229,7 @@ class _Run:
 
     def _fire_instant(self) -> bool:
         urgent = [(draws, rates) for draws, rates in self._propensities(self.time) if math.inf in rates]
+        self._check_no_poles([draws for draws, _ in urgent], self.time)
         if urgent:
             draws, rates = self.rng.choice(urgent)
             indices = [index for index, rate in enumerate(rates) if rate == math.inf]
@@ -226,26 +270,32 @@ class _Run:
             self.rings[index] += 1
         return due
 
-    def _round(self, due: set[int], afresh: bool = True) -> None:
+    def _round(self, due: set[int]) -> None:
         """Run interventions in file order, each at most once, along with those that they set off."""
-        self.done, due = set() if afresh else self.done, set(due)
-        while (due := (due & self.alive) - self.done) and self.recorder.stopped is None:
+        done, due = set[int](), set(due)
+        while (due := (due & self.alive) - done) and self.recorder.stopped is None:
             due.remove(index := min(due))
             step = self.model.interventions[index]
-            if self.valuation()(step.condition):
+            if self._holds(index, step.condition):
                 for effect in step.effects:
                     if self.recorder.stopped is None:
                         self._effect(effect)
-                self.done.add(index)
+                done.add(index)
                 due.update(self.wakes[index])
-                if not self.valuation()(step.repeat):
+                if not self._holds(index, step.repeat):
                     self.alive.remove(index)
+
+    def _holds(self, index: int, condition: Expr) -> bool:
+        return bool(self.valuation(self._just_after(self.time) if index in self.timed else None)(condition))
 
     def _effect(self, effect: Effect) -> None:
         value, state = self.valuation()(effect.formula or ZERO), self.state
         if effect.rule is not None and math.isnan(value):
             raise schedule.undefined_amount(effect, self.time)
         if effect.rule is not None:
+            schedule.check_room(effect, copies(value), limits.GRAPH_AGENTS, self.time)
+            if not effect.rule.left and copies(value) * len(effect.rule.right) > limits.REFERENCE_AGENTS:
+                raise _full()
             self._apply_repeatedly(effect.rule, copies(value))
         elif effect.kind == "update":
             self.state = attrs.evolve(state, updates={**state.updates, effect.target: value})

@@ -8,6 +8,7 @@ from fractions import Fraction
 from compose.base import limits
 from compose.base.errors import ModelError
 from compose.graphs.expressions import TIME, Amount, Count, Expr, Name
+from compose.rules.rule import Rule
 from compose.systems.closed import ClosedModel
 from compose.systems.parts import Effect, Intervention
 
@@ -26,8 +27,34 @@ def first_ring(period: float, start: float) -> float:
 
 
 def too_many_alarms(model: ClosedModel, index: int) -> ModelError:
+    step = model.interventions[index]
+    happening = "alarm rings" if step.period else "condition becomes true"
+    return ModelError(f"this {happening} more than the limit of {limits.ALARMS:,} times", step.place)
+
+
+def check_room(effect: Effect, times: float, most_agents: float, time: float) -> None:
+    """Refuse at once an effect that only creates, and creates more than the engine holds."""
+    if effect.rule and not effect.rule.left and (added := times * len(effect.rule.right)) > most_agents:
+        advice = "; engine 'species' holds more" if added <= limits.SPECIES_AGENTS else ""
+        raise ModelError(
+            f"this effect adds {added:.3g} agents at time {time:.6g}, more than the limit of {most_agents:,}{advice}",
+            effect.place,
+        )
+
+
+def too_many_applications(effect: Effect, limit: float, time: float) -> ModelError:
     return ModelError(
-        f"this alarm rings more than the limit of {limits.ALARMS:,} times", model.interventions[index].place
+        f"at time {time:.6g} this effect applies its rule more than the limit of {limit:,.0f} times, "
+        "and each time depends on the one before",
+        effect.place,
+    )
+
+
+def too_steep(rule: Rule, time: float) -> ModelError:
+    return ModelError(
+        f"the rate of rule '{rule.label}' grows without bound near time {time:.6g}, too steeply to be integrated; "
+        "give it a ceiling with [min]",
+        rule.place,
     )
 
 

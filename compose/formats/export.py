@@ -9,6 +9,7 @@ from compose.formats.export_counters import with_counters_as_states, with_simple
 from compose.formats.export_faults import counter_faults, kasim_faults, split_ties
 from compose.systems.closed import ClosedModel
 from compose.systems.parts import Note
+from compose.systems.spelling import with_alarms
 
 _COUNTER_STYLES = ("auto", "keep", "states")
 
@@ -29,6 +30,7 @@ def flattened(model: ClosedModel, counters: str = "auto") -> Flattened:
     """`counters` is "keep", "states", or "auto", which keeps them unless KaSim 4.1.2 is better off with states."""
     if counters not in _COUNTER_STYLES:
         raise UsageError(f"counters must be one of {', '.join(_COUNTER_STYLES)}, not '{counters}'")
+    model = with_alarms(model)
     if counters != "auto":
         return _kept(model) if counters == "keep" else _as_states(model)
     if reason := next(counter_faults(model), None):

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 
 from compose.formats.export_counters import variant_count
-from compose.graphs.expressions import TIME, Expr, Name
+from compose.graphs.expressions import TIME, Apply, Expr, Name
 from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import SiteGraph
 from compose.rules.rule import Rule
@@ -23,6 +23,9 @@ def kasim_faults(model: ClosedModel) -> Iterator[Note]:
             yield Note(f"KaSim holds the rate of rule '{rule.label}' between events, though it reads [T]", rule.place)
         if rule.unary is not None and any(isinstance(leaf, Name) for leaf in model.leaves(rule.unary)):
             yield Note(f"KaSim keeps the old unary rate of rule '{rule.label}' after an $UPDATE", rule.place)
+    for step in model.interventions:
+        if step.period is None and step.effects and _time_can_make_true(step.condition, model):
+            yield Note(f"KaSim waits for an event before it acts on {step.condition}; write an alarm", step.place)
     instant = instant_rules(model)
     has_unary = any(rule.unary is not None for rule in model.rules)
     for rule in filter(can_clash, instant):
@@ -30,6 +33,18 @@ def kasim_faults(model: ClosedModel) -> Iterator[Note]:
             yield Note(f"KaSim picks rule '{rule.label}' too seldom in a tie of infinite rates", rule.place)
         elif has_unary:
             yield Note(f"KaSim cannot get both unary rates and the clashes of rule '{rule.label}' right", rule.place)
+
+
+def _time_can_make_true(condition: Expr, model: ClosedModel) -> bool:
+    """In doubt it can, but a deadline such as `[T] < 5` only ever runs out."""
+    match condition:
+        case Apply("&&" | "||", operands):
+            return any(_time_can_make_true(operand, model) for operand in operands)
+        case Apply("<", (clock, limit)) | Apply(">", (limit, clock)) if clock == TIME:
+            return TIME in model.leaves(limit)
+        case Apply(">", (clock, limit)) if clock == TIME and model.value(limit) == math.inf:
+            return False
+    return TIME in model.leaves(condition)
 
 
 def instant_rules(model: ClosedModel) -> list[Rule]:

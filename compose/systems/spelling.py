@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import math
+
 import attrs
 
-from compose.graphs.expressions import Name
+from compose.graphs.expressions import FALSE, TIME, TRUE, ZERO, Apply, Name
 from compose.graphs.signature import Signature
 from compose.systems.closed import ClosedModel
 from compose.systems.gluing import distinct
 from compose.systems.model import Model
-from compose.systems.parts import Observable, Variable
+from compose.systems.parts import Intervention, Observable, Variable
 
 
 def spelt_out(closed: ClosedModel) -> Model:
-    """The closed model as a model without ports, in which each column is a variable, as `%obs` makes it."""
+    """The closed model as a model without ports, in which each column is a variable, as `%obs` makes it.
+
+    Its interventions are as of one module, since closing has settled the order of them all.
+    """
     variables, columns = dict(closed.variables), []
     for seen, fresh in zip(closed.observables, distinct(closed.columns, variables), strict=True):
         name = seen.name if seen.formula == Name(seen.name) else fresh
@@ -26,9 +31,32 @@ def spelt_out(closed: ClosedModel) -> Model:
         {name: Variable.of(formula) for name, formula in variables.items()},
         closed.inits,
         tuple(columns),
-        tuple(step for step in closed.interventions if step.effects),
+        tuple(attrs.evolve(step, path=()) for step in with_alarms(closed).interventions if step.effects),
         options=closed.source.options,
     )
+
+
+def with_alarms(closed: ClosedModel, parameters_too: bool = False) -> ClosedModel:
+    """The same process, with each `[T] > x` that fires once written as an alarm.
+
+    A period is a number, so an x that reads parameters is left as it is, unless their values are final.
+    """
+
+    def written(step: Intervention) -> Intervention:
+        match step.condition:
+            case Apply(">", (clock, limit)) | Apply("<", (limit, clock)) if clock == TIME and step.period is None:
+                moment = closed.value(limit) if parameters_too or not limit.names() else None
+            case _:
+                return step
+        if moment is None or closed.start_time:
+            return step
+        if moment <= 0 and TIME not in closed.leaves(step.repeat):
+            return attrs.evolve(step, condition=TRUE)
+        if 0 < moment < math.inf and step.repeat == FALSE:
+            return attrs.evolve(step, condition=Apply(">", (TIME, ZERO)), period=moment)
+        return step
+
+    return attrs.evolve(closed, interventions=tuple(map(written, closed.interventions)))
 
 
 def _with_defaults(signature: Signature) -> Signature:

@@ -189,7 +189,7 @@ def test_an_undefined_rate_is_an_error_only_on_a_rule_that_has_embeddings(simula
         ("alarm 1 [T] > 1.5 do $ADD 1 W(); repeat w < 2", [0, 0, 1, 2, 2, 2]),
         ("alarm 1 [T] = 3 do $ADD 2.5 W();", [0, 0, 0, 3, 3, 3]),
         ("[true] do $ADD 1 W(); repeat [true]", [1, 1, 1, 1, 1, 1]),
-        ("[T] > 1 do $ADD 1 W();", [0, 0, 0, 0, 0, 0]),
+        ("[T] > 1 do $ADD 1 W();", [0, 1, 1, 1, 1, 1]),
         ("do $ADD 3 W(); %mod: alarm 2 do $DEL 2 W(); %mod: alarm 4 do $DEL inf W();", [3, 3, 1, 1, 0, 0]),
         ("do $ADD 2 W(); %mod: alarm 1 do $APPLY w W()+; %mod: alarm 3 do $ADD -1 W();", [2, 4, 4, 4, 4, 4]),
         ("alarm 1 do $ADD 1 W(); %mod: alarm 1 do $APPLY w W()+;", [0, 2, 2, 2, 2, 2]),
@@ -204,13 +204,6 @@ def test_when_interventions_fire_in_a_model_without_events(simulate, interventio
 def test_an_intervention_runs_once_after_every_event(simulate):
     text = "%init: 5 A() A()- @ 100 %var: n 0 %plot: n %mod: [true] do $UPDATE n n + 1; repeat [true]"
     assert simulate(text, 1)["n"].tolist() == [[1, 6]]
-
-
-def test_a_time_condition_without_an_alarm_fires_just_before_the_next_event(simulate):
-    text = "%init: 1 A() A()- @ 0.5 %var: seen 0 %var: when 0 %plot: seen %plot: when "
-    result = simulate(text + "%mod: [T] > 0 do $UPDATE seen a; $UPDATE when [T];", 100, runs=30)
-    assert (result["seen"][:, -1] == 1).all()
-    assert_mean(result["when"][:, -1], 2, 2)
 
 
 def test_an_update_freezes_a_formula_and_renews_the_rates(simulate):

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from compose.engines.kernel.jit import inlined, kernel
-from compose.engines.kernel.machine import Machine
+from compose.engines.kernel.machine import TIME, Machine
 
 OPERATORS = (
     *("*", "+", "/", "hold", "if", "neg", "<", ">", "=", "<>", "max", "min", "not"),
@@ -37,6 +37,18 @@ def run_slice(s: Machine, index: int) -> None:
             values[target] = b if a else values[code[at + 4]]
         else:
             values[target] = _compared(operator, a, b) if operator < POW else function_value(operator, a, b)
+
+
+@kernel
+def value_at(s: Machine, index: int, register: int, time: float) -> float:
+    """What a register would be at another time. The slice holds all that leads to it from the time."""
+    now = s.values[TIME]
+    s.values[TIME] = time
+    run_slice(s, index)
+    value = s.values[register]
+    s.values[TIME] = now
+    run_slice(s, index)
+    return value
 
 
 @inlined

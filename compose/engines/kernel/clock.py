@@ -1,4 +1,4 @@
-"""Let time pass, up to the next event, alarm or sample."""
+"""Let time pass, up to the next event, alarm, turn of a condition or sample."""
 
 from __future__ import annotations
 
@@ -7,13 +7,16 @@ import math
 from compose.engines.kernel.activity import candidates_of, touch
 from compose.engines.kernel.bytecode import run_slice
 from compose.engines.kernel.events import refresh_all
-from compose.engines.kernel.intervals import bound_rates
-from compose.engines.kernel.interventions import begin_round
+from compose.engines.kernel.intervals import bound_slice
+from compose.engines.kernel.interventions import begin_round, begin_round_at_turn
 from compose.engines.kernel.jit import inlined, kernel
 from compose.engines.kernel.machine import ACTIVITY, TIME, UNDRAWN, Machine
+from compose.engines.kernel.poles import steep_channel
 from compose.engines.kernel.randomness import exponential, uniform
+from compose.engines.kernel.turns import next_turn
 
 _SAMPLE_COST = 20
+_FINEST, _TINY = 2e-14, 1e-200
 
 
 @inlined
@@ -22,6 +25,9 @@ def wait(s: Machine) -> bool:
     moment, sample = s.moment, s.times[s.sampled]
     if moment == UNDRAWN:
         moment = _thin(s) if s.varying_count else s.values[TIME] + exponential(s) / s.values[ACTIVITY]
+    if s.listening_to_time and not s.varying_count and _stops_at_turn(s, moment):
+        s.moment = moment
+        return False
     if moment > sample or moment >= s.next_alarm:
         _stop_on_the_way(s, moment)
         return False
@@ -40,6 +46,22 @@ def set_time(s: Machine, time: float) -> None:
     if s.watched[TIME]:
         touch(s, TIME)
         refresh_all(s)
+
+
+@kernel
+def _next_stop(s: Machine) -> float:
+    return s.next_alarm if s.next_alarm < s.times[s.sampled] else s.times[s.sampled]
+
+
+@kernel
+def _stops_at_turn(s: Machine, moment: float) -> bool:
+    """Go to the first turn of a condition, if there is one by this moment and by the next stop."""
+    turn = next_turn(s, moment if moment < _next_stop(s) else _next_stop(s))
+    if turn == math.inf:
+        return False
+    set_time(s, turn)
+    begin_round_at_turn(s)
+    return True
 
 
 @kernel
@@ -70,28 +92,50 @@ def _thin(s: Machine) -> float:
 
     Returns the time of an event, infinity on reaching the next alarm or sample, and otherwise `UNDRAWN`.
     """
-    now, limit = s.values[TIME], s.next_alarm if s.next_alarm < s.times[s.sampled] else s.times[s.sampled]
+    now, limit = s.values[TIME], _next_stop(s)
     if now >= limit:
         return math.inf
     until = now + s.window if now + s.window < limit else limit
     ceiling, slack = _bound_activity(s, until)
     if not slack * (until - now) <= 1:
-        if until - now > 2 * s.tick:
+        if until - now > _least_window(s, slack):
             s.window = (until - now) / 2
+            return UNDRAWN
+        if _is_too_steep(s, slack):
             return UNDRAWN
         ceiling = s.values[ACTIVITY]
         s.instant_events += 1
+        s.window *= 2
     elif slack * s.window < 0.25:
         s.window = 2 * s.window if s.window < limit - now else s.window
     candidate = now + exponential(s) / ceiling
+    if s.listening_to_time and _stops_at_turn(s, candidate if candidate < until else until):
+        return UNDRAWN
     set_time(s, candidate if candidate < until else until)
     return candidate if candidate < until and uniform(s) * ceiling < s.values[ACTIVITY] else UNDRAWN
 
 
 @kernel
+def _least_window(s: Machine, slack: float) -> float:
+    """Where the activity has no bound, a window must still be wide enough to get past."""
+    now = abs(s.values[TIME])
+    if slack < math.inf or now > 1:
+        return _FINEST * now + _TINY
+    return (now if now < _FINEST else _FINEST) + _TINY
+
+
+@kernel
+def _is_too_steep(s: Machine, slack: float) -> bool:
+    channel = steep_channel(s, _least_window(s, slack))
+    if channel >= 0:
+        s.culprit, s.too_steep = channel, 1
+    return channel >= 0
+
+
+@kernel
 def _bound_activity(s: Machine, until: float) -> tuple[float, float]:
     """The most that the total activity can be before `until`, and by how much it can vary."""
-    bound_rates(s, until)
+    bound_slice(s, s.varying_slice, s.values[TIME], until)
     ceiling, slack = s.values[ACTIVITY], 0.0
     for at in range(s.varying_count):
         channel = s.varying[at]

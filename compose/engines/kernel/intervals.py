@@ -1,4 +1,4 @@
-"""Bounds on the rates that read the time, over a window of time, by interval arithmetic on their bytecode."""
+"""Bounds on the rates and conditions that read the time, over a window, by interval arithmetic on their bytecode."""
 
 from __future__ import annotations
 
@@ -13,13 +13,13 @@ _INFINITY = math.inf
 
 
 @kernel
-def bound_rates(s: Machine, until: float) -> None:
-    """Set `low` and `high` of each register of the varying slice to hold from now to `until`."""
-    first, last = s.code_start[s.varying_slice] * op.INSTRUCTION, s.code_start[s.varying_slice + 1] * op.INSTRUCTION
+def bound_slice(s: Machine, index: int, since: float, until: float) -> None:
+    """Set `low` and `high` of each register of a slice to hold between these times."""
+    first, last = s.code_start[index] * op.INSTRUCTION, s.code_start[index + 1] * op.INSTRUCTION
     for at in range(first, last):
         if at % op.INSTRUCTION:
             s.low[s.code[at]] = s.high[s.code[at]] = s.values[s.code[at]]
-    s.low[TIME], s.high[TIME] = s.values[TIME], until
+    s.low[TIME], s.high[TIME] = since, until
     for at in range(first, last, op.INSTRUCTION):
         operator, target, a, b, c = s.code[at], s.code[at + 1], s.code[at + 2], s.code[at + 3], s.code[at + 4]
         if operator == op.IF:
@@ -75,7 +75,7 @@ def _function_bounds(operator: int, a: float, b: float, c: float, d: float) -> I
     if operator == op.POW:
         low, high = _hull(a**c, a**d, b**c, b**d)
         return _hull(low, high, 0.0**c, -(0.0**c)) if a < 0 <= b else (low, high)
-    if operator == op.MOD and op.function_value(op.INT, a / c, 0.0) != op.function_value(op.INT, b / d, 0.0):
+    if operator == op.MOD and _wraps(a, b, c, d):
         reach = abs(c) if abs(c) > abs(d) else abs(d)
         return -reach if a < 0 else 0.0, reach
     if operator in (op.LOG, op.SQRT) and a < 0:
@@ -88,6 +88,14 @@ def _function_bounds(operator: int, a: float, b: float, c: float, d: float) -> I
         top = 1.0 if _passes(a, b, peak, 2 * math.pi) else first
         return _hull(first, last, top, -1.0 if _passes(a, b, peak + math.pi, 2 * math.pi) else first)
     return _hull(first, last, op.function_value(operator, a, c), op.function_value(operator, b, d))
+
+
+@kernel
+def _wraps(a: float, b: float, c: float, d: float) -> bool:
+    """Whether a remainder can jump. Quotients can hide that: 0.5 / 0.1 is 5, but 0.5 [mod] 0.1 is near 0.1."""
+    if op.function_value(op.INT, a / c, 0.0) != op.function_value(op.INT, b / d, 0.0):
+        return True
+    return op.function_value(op.MOD, a, c) > op.function_value(op.MOD, b, c)
 
 
 @kernel

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 
-from compose.engines.kernel.activity import touch
+from compose.engines.kernel.activity import candidates_of, touch
 from compose.engines.kernel.bytecode import run_slice
 from compose.engines.kernel.events import carry_out, draw_embedding, refresh_all, standstill
 from compose.engines.kernel.jit import kernel
@@ -15,6 +15,7 @@ from compose.engines.kernel.machine import (
     APPLY,
     BAD_AMOUNT,
     EXTERNAL,
+    MANY,
     NEEDS_ROOM,
     OUTPUT,
     PAUSED,
@@ -24,24 +25,35 @@ from compose.engines.kernel.machine import (
     UPDATE,
     Machine,
 )
+from compose.engines.kernel.turns import holds, just_after
 
-_SURELY_FINITE = 1e9
+SURELY_FINITE = 1e9
+_WORTH_BULK = 100_000
 
 
 @kernel
 def begin_round(s: Machine, after_event: bool, at_alarm: bool) -> None:
-    """With neither, this is the test of conditions on the time just before an event."""
+    """The start of a run counts as both."""
     s.intervening = 1
     for index in range(s.interventions):
-        if after_event or at_alarm:
-            s.done[index] = 0
+        s.done[index] = 0
         if not s.period_top[index]:
-            s.due[index] = after_event or (s.reads_time[index] and not at_alarm)
+            s.due[index] = after_event
         elif at_alarm and _ring_time(s, index) <= s.values[TIME]:
             s.due[index] = 1
             s.ring[index] += 1
     if at_alarm:
         _set_next_alarm(s)
+
+
+@kernel
+def begin_round_at_turn(s: Machine) -> None:
+    """A condition that time has just made true is due along with the alarms, and counts as one that rings."""
+    begin_round(s, False, True)
+    for index in range(s.interventions):
+        if s.turn[index] <= just_after(s, s.values[TIME]):
+            s.due[index] = 1
+            s.ring[index] += 1
 
 
 @kernel
@@ -74,7 +86,7 @@ def intervene(s: Machine) -> int:
 def _start_next(s: Machine) -> bool:
     for index in range(s.interventions):
         due, s.due[index] = s.due[index], 0
-        if due and s.alive[index] and not s.done[index] and s.values[s.condition[index]]:
+        if due and s.alive[index] and not s.done[index] and holds(s, index, s.condition[index]):
             s.current, s.effect = index, s.effect_start[index]
             return True
     return False
@@ -86,7 +98,7 @@ def _finish(s: Machine, index: int) -> None:
     for at in range(s.wakes_start[index], s.wakes_start[index + 1]):
         s.due[s.wakes[at]] = 1
     run_slice(s, s.repeat_slice[index])
-    if not s.values[s.repeat[index]]:
+    if not holds(s, index, s.repeat[index]):
         s.alive[index] = 0
         s.listening -= not s.period_top[index]
         s.listening_to_time -= s.reads_time[index]
@@ -114,10 +126,21 @@ def _run_effect(s: Machine, effect: int) -> int:
 
 
 @kernel
+def _has_many_embeddings(s: Machine, rule: int) -> bool:
+    """Or else an amount that a few of them, used again and again, might have to meet."""
+    total = 0.0
+    for channel in range(s.rule_start[rule], s.rule_start[rule + 1]):
+        total += candidates_of(s, channel) if s.channel_sides[channel] else math.inf
+    return total > _WORTH_BULK or (total > 0 and s.remaining < math.inf)
+
+
+@kernel
 def _apply_repeatedly(s: Machine, rule: int, times: float) -> int:
     """`times` is rounded up, as `copies` rounds it."""
     if s.remaining < 0:
         s.remaining = times * (1 - 1e-15) if times > 0 else 0.0
+        if s.remaining > _WORTH_BULK and _has_many_embeddings(s, rule):
+            return MANY
     while s.remaining > 0:
         s.budget -= 1
         if s.budget < 0 or not s.has_room(s):
@@ -132,7 +155,7 @@ def _apply_repeatedly(s: Machine, rule: int, times: float) -> int:
         if status:
             return status
         refresh_all(s)
-        s.instant_events += s.remaining > _SURELY_FINITE
+        s.instant_events += s.remaining > SURELY_FINITE
         s.remaining = s.remaining - 1 if s.remaining > 1 else 0.0
     s.remaining = -1.0
     return RUNNING

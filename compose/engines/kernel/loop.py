@@ -17,10 +17,12 @@ from compose.engines.kernel.machine import (
     NULLS,
     PAUSED,
     RUNNING,
+    STEEP,
     TIME,
     UNDRAWN,
     Machine,
 )
+from compose.engines.kernel.poles import disarm_poles
 from compose.engines.kernel.randomness import uniform
 from compose.engines.kernel.trees import rebuild
 
@@ -34,7 +36,7 @@ def advance(s: Machine, task: int) -> int:
     if task == HOLD_STATE:
         return _hold_state(s)
     if task != GO_ON:
-        _sum_afresh(s, task == START)
+        _sum_afresh(s, True)
     if task == START:
         for stream in range(s.streams):
             s.foreseen[stream] = uniform(s)
@@ -60,13 +62,16 @@ def _step(s: Machine) -> int:
         return status
     channel = -1
     if s.urgent_count:
+        disarm_poles(s)
         status = find_bad_rate(s)
         if status:
             return status
         channel = draw_urgent(s)
     if channel < 0:
         channel = _next_finite(s)
-    return _event(s, channel) if channel >= 0 else RUNNING
+    if channel >= 0:
+        return _event(s, channel)
+    return STEEP if s.too_steep else RUNNING
 
 
 @inlined
@@ -78,7 +83,7 @@ def _next_finite(s: Machine) -> int:
         channel = s.hurry(s)
         if channel < 0:
             return -1
-    elif s.event_due or wait(s):
+    elif wait(s):
         channel = draw_channel(s)
     else:
         return -1
@@ -87,25 +92,18 @@ def _next_finite(s: Machine) -> int:
 
 @inlined
 def _is_undisturbed(s: Machine) -> bool:
-    waiting = s.urgent_count | s.muted_count | s.listening | s.event_due
+    waiting = s.urgent_count | s.muted_count | s.listening
     return not waiting and s.moment == UNDRAWN and s.values[TIME] < s.next_alarm
 
 
 @inlined
 def _draw_event(s: Machine, channel: int) -> int:
-    """The channel, once its event is drawn; -1 if it comes to nothing, or must be drawn again.
-
-    Conditions on the time are tested just before each event, which is then drawn from what they leave.
-    """
+    """The channel, once its event is drawn; -1 if it comes to nothing."""
     happens = channel >= 0 and s.draw(s, channel)
     if s.thinned:
         if s.thinned == LOWERED:
             refresh_all(s)
         s.thinned = 0
-        return -1
-    if s.listening_to_time and not s.event_due:
-        s.event_due = 1
-        begin_round(s, False, False)
         return -1
     if not happens:
         _null_event(s, channel)
@@ -117,7 +115,7 @@ def _event(s: Machine, channel: int) -> int:
     status = carry_out(s, channel)
     s.values[EVENTS] += 1
     s.instant_events += 1
-    s.event_due, s.moment = 0, UNDRAWN
+    s.moment = UNDRAWN
     touch(s, EVENTS)
     s.until_rebuild -= 1
     refresh(s)
@@ -129,7 +127,6 @@ def _event(s: Machine, channel: int) -> int:
 @kernel
 def _null_event(s: Machine, channel: int) -> None:
     s.values[NULLS] += 1
-    s.event_due = 0
     s.instant_events += 1
     note_null(s, channel)
     if s.watched[NULLS]:

@@ -6,12 +6,15 @@ three registers: a rate and two counts. An array `x_start` gives the range that 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
+from compose.base import limits
 from compose.engines.kernel.block import Block, Ints, Longs, Reals
 
 UNIT, TIME, EVENTS, NULLS, END_TIME, CPU_TIME, ACTIVITY, NOUGHT = range(8)
 FIXED_REGISTERS = 8
 
-RUNNING, PAUSED, FINISHED, NEEDS_ROOM, OUTPUT, BAD_RATE, OVERSTEP, STANDSTILL, BAD_AMOUNT = range(9)
+RUNNING, PAUSED, FINISHED, NEEDS_ROOM, OUTPUT, BAD_RATE, OVERSTEP, STANDSTILL, BAD_AMOUNT, MANY, STEEP = range(11)
 APPLY, UPDATE, SET_TOKEN, EXTERNAL = range(4)
 THINNED, LOWERED = 1, 2
 UNDRAWN = float("-inf")
@@ -19,6 +22,8 @@ UNDRAWN = float("-inf")
 
 class Machine(Block):
     """An engine subclasses this with its own state, and with the hooks at the end."""
+
+    most_agents = limits.GRAPH_AGENTS
 
     values: Reals
     random_state: int
@@ -81,9 +86,9 @@ class Machine(Block):
 
     # The clock, and the samples.
     moment: float
-    event_due: int
     thinned: int
     may_hurry: int
+    span: float
     tick: float
     instant_since: float
     instant_events: int
@@ -103,6 +108,8 @@ class Machine(Block):
     low: Reals
     high: Reals
     window: float
+    at_pole: Ints
+    too_steep: int
 
     interventions: int
     condition: Ints
@@ -113,6 +120,9 @@ class Machine(Block):
     ring: Reals
     next_alarm: float
     reads_time: Ints
+    timed_slice: Ints
+    turn: Reals
+    blur: Reals
     wakes: Ints
     wakes_start: Ints
     alive: Ints
@@ -129,6 +139,10 @@ class Machine(Block):
     effect_value: Ints
     effect_target: Ints
     remaining: float
+
+    def apply_in_bulk(self, channels: Sequence[int], times: float) -> float:
+        """From Python, apply the rule that has these channels up to `times` times at once; return how often."""
+        return 0.0
 
     @staticmethod
     def draw(s: Machine, channel: int) -> bool:

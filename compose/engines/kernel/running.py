@@ -15,12 +15,14 @@ from compose.base import limits
 from compose.base.errors import ModelError
 from compose.engines import schedule
 from compose.engines.kernel import machine as codes
+from compose.engines.kernel.interventions import SURELY_FINITE
 from compose.engines.kernel.loop import GO_ON, HOLD_STATE, RESUM, START
 from compose.engines.kernel.machine import Machine
 from compose.engines.kernel.randomness import ziggurat
 from compose.engines.kernel.tables import Layout, Tables
 from compose.engines.protocol import Trace
 from compose.engines.recording import Recorder
+from compose.graphs.expressions import Amount, Count
 from compose.graphs.sitegraph import SiteGraph
 from compose.rules.completion import overstep
 from compose.rules.rule import Rule
@@ -78,6 +80,7 @@ class Run(abc.ABC, Generic[M]):
             samples=len(times),
             rows=np.zeros(len(times) * s.columns),
             ring=self._first_rings,
+            span=end - start,
             tick=max(abs(start), abs(end), end - start) / _TICKS_IN_A_RUN,
             instant_since=start,
             window=end - start,
@@ -92,12 +95,16 @@ class Run(abc.ABC, Generic[M]):
         if status == codes.NEEDS_ROOM:
             self.make_room()
             return RESUM
+        if status == codes.MANY:
+            return self._apply_many()
         if status == codes.OUTPUT:
             self._output()
         elif status == codes.STANDSTILL:
             self._allow_more_instant_events()
         elif status == codes.BAD_RATE:
             raise bad_rate(self.culprit(), s.culprit_rate, self.model, s.values[codes.TIME])
+        elif status == codes.STEEP:
+            raise schedule.too_steep(self.culprit(), s.values[codes.TIME])
         elif status == codes.BAD_AMOUNT:
             raise schedule.undefined_amount(self.layout.effects[s.effect], s.values[codes.TIME])
         elif status == codes.OVERSTEP:
@@ -121,6 +128,29 @@ class Run(abc.ABC, Generic[M]):
             )
         s.effect += 1
 
+    def _apply_many(self) -> int:
+        """Do at once as much of a large amount as the engine can, and refuse a rest that is out of reach."""
+        s = self.machine
+        effect, now = self.layout.effects[s.effect], s.values[codes.TIME]
+        assert effect.rule is not None
+        origin, times = s.effect_target[s.effect], float(np.ceil(s.remaining))
+        schedule.check_room(effect, times, s.most_agents, now)
+        channels = range(s.rule_start[origin], s.rule_start[origin + 1])
+        read = [leaf for _, amount in effect.rule.tokens for leaf in self.model.leaves(amount)]
+        is_steady = not effect.rule.reads and not any(isinstance(leaf, Count | Amount) for leaf in read)
+        if is_steady and (done := s.apply_in_bulk(channels, times - 1)):
+            for token, amount in effect.rule.tokens:
+                s.values[self.layout.program.tokens[token]] += done * s.values[self.layout.program.register(amount)]
+            s.remaining = times - done
+            return RESUM
+        if min(times, max(map(self._scarcest, channels), default=0)) > SURELY_FINITE:
+            raise schedule.too_many_applications(effect, SURELY_FINITE, now)
+        return GO_ON
+
+    def _scarcest(self, channel: int) -> float:
+        """The number of embeddings of the channel's rarest component."""
+        return min(self.machine.values[list(self.layout.channels[channel].counts)], default=math.inf)
+
     def _allow_more_instant_events(self) -> None:
         """The allowance grows with the population, but not with what these very events have created."""
         s = self.machine
@@ -138,8 +168,8 @@ def _scratch(model: ClosedModel, layout: Layout) -> Tables:
     registers, channels, steps = layout.program.size, len(layout.channels), len(model.interventions)
     zeros = {
         **dict.fromkeys(("group_pending", "touched", "low", "high"), registers),
-        **dict.fromkeys(("share", "urgent"), channels),
-        **dict.fromkeys(("due", "done"), steps),
+        **dict.fromkeys(("share", "urgent", "at_pole"), channels),
+        **dict.fromkeys(("due", "done", "turn", "blur"), steps),
         **dict.fromkeys(("times", "rows", "ring"), 0),
         "token_amounts": len(layout.tables["token_changes"]),
         "chosen": max((channel.sides for channel in layout.channels), default=0) + 1,

@@ -153,6 +153,12 @@ class Layout:
         self._slices.append(self.program.code(needed))
         return len(self._slices) - 1
 
+    def _timed_slice(self, formulas: Iterable[Expr]) -> int:
+        """All that leads from the time to these formulas."""
+        needed = self.program.needed([self.program.register(formula) for formula in formulas])
+        self._slices.append(self.program.code(needed & self.program.downstream(TIME) if TIME in needed else ()))
+        return len(self._slices) - 1
+
     def _channel_tables(self) -> Tables:
         origins = [channel.variant.origin if channel.variant else -1 for channel in self.channels]
         rules = len(self._model.rules) + len(self.effects)
@@ -223,6 +229,7 @@ class Layout:
             "period_top": [top for top, _ in periods],
             "period_bottom": [bottom for _, bottom in periods],
             "reads_time": timed,
+            "timed_slice": [self._timed_slice([step.condition, step.repeat]) for step in steps],
             "listening": sum(not step.period for step in steps),
             "listening_to_time": sum(timed),
             **ragged("wakes", schedule.wakes(model)),

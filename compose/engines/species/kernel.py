@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from compose.base import limits
 from compose.engines.kernel.block import attacher
 from compose.engines.kernel.jit import entry, inlined, kernel
 from compose.engines.kernel.loop import advance
 from compose.engines.kernel.machine import OVERSTEP, RUNNING
 from compose.engines.kernel.randomness import uniform
+from compose.engines.species.bulk import apply_in_bulk
 from compose.engines.species.burst import burst
 from compose.engines.species.machine import COUNT, MOVES, STRIDE, SpeciesState
 from compose.engines.species.reactions import NOTHING, OVERSTEPS
@@ -114,6 +116,8 @@ def _sum_afresh(s: SpeciesState) -> None:
 
 
 class SpeciesMachine(SpeciesState):
+    most_agents = limits.SPECIES_AGENTS
+    apply_in_bulk = apply_in_bulk
     draw = staticmethod(_draw)  # type: ignore[assignment]
     next_choice = staticmethod(_next_choice)  # type: ignore[assignment]
     admits = staticmethod(_admits)  # type: ignore[assignment]

@@ -1,0 +1,48 @@
+"""For the reference engine: when time alone makes a condition true, and which rates it cannot integrate."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from compose.base.errors import Declined
+from compose.engines.kernel.moments import FARTHER, NO_INTEGRAL, gap_after, order_of_pole
+from compose.graphs.expressions import TIME, Expr, Name
+from compose.rules.bounds import Bounds, bounds, first_time
+from compose.rules.rule import Rule
+from compose.systems.semantics import Valuation
+
+_BLUR = 1e-4
+
+
+def first_turn(condition: Expr, valuation: Valuation, since: float, until: float, span: float) -> float:
+    """The first time after `since` at which the condition goes from false to true in this state, or infinity."""
+    model = valuation.model
+    leaves = set(model.leaves(condition)) - {TIME}
+    steady = [leaf for leaf in leaves if not isinstance(leaf, Name) or leaf.name in valuation.state.updates]
+    known: dict[Expr, Bounds] = {Name(name): (value, value) for name, value in model.constants.items()}
+    known |= {leaf: (valuation(leaf), valuation(leaf)) for leaf in steady}
+
+    def truth(first: float, last: float) -> Bounds:
+        found = known | {TIME: (first, last)}
+        for name, formula in model.variables.items():
+            if Name(name) not in found:
+                found[Name(name)] = bounds(formula, found)
+        return bounds(condition, found)
+
+    if truth(since, since)[0]:
+        since = first_time(truth, False, since, until, _BLUR * span)
+    return first_time(truth, True, since, until, _BLUR * span)
+
+
+def check_no_pole(rule: Rule, rate: Callable[[float], float], time: float, span: float) -> None:
+    """Decline a rate that is infinite at this time only, having grown without bound towards it."""
+    gap = gap_after(time, span)
+    if rate(time + gap) != math.inf:
+        orders = [order_of_pole(rate(time + step), rate(time + FARTHER * step)) for step in (gap, -gap)]
+        if 0 < max(orders) < NO_INTEGRAL:
+            raise unbounded(f"the rate of rule '{rule.label}'", time)
+
+
+def unbounded(subject: str, time: float) -> Declined:
+    return Declined(f"engine 'reference' cannot integrate {subject} near time {time:.6g}. Use engine 'graph'.")
