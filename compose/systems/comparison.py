@@ -11,9 +11,11 @@ from compose.graphs.expressions import number_text
 from compose.graphs.renaming import Key
 from compose.graphs.sitegraph import SiteGraph
 from compose.rules.rule import Rule
+from compose.systems.facts import intervention_facts, normal_form
 from compose.systems.gluing import distinct
 from compose.systems.interfaces import differences
 from compose.systems.model import Model
+from compose.systems.precedence import ranks
 from compose.systems.values import known_value, known_values
 
 _RULES_SHOWN = 4
@@ -125,6 +127,18 @@ class Pair:
         for name in (name for name in parameters(old) if name in new.variables and name not in shared):
             yield from self._disagreement(name, _value_text(old, name, values[0]), _value_text(new, name, values[1]))
         yield from self._rule_changes()
+        yield from self._intervention_changes()
+
+    def _intervention_changes(self) -> Iterator[str]:
+        models = self.old, self.new
+        ours, theirs = (normal_form(intervention_facts(m, [0] * len(m.interventions))) for m in models)
+        for model, only in ((self.old, ours - theirs), (self.new, theirs - ours)):
+            if only:
+                yield f"only {model.name} has {only.total():,} of its interventions"
+        if ours == theirs:
+            ours, theirs = (normal_form(intervention_facts(model, ranks(model))) for model in models)
+            if ours != theirs:
+                yield "interventions that can fall due together, and do not commute, come in another order"
 
     def _rule_changes(self) -> Iterator[str]:
         """Rules are told apart by what they do, whatever their labels."""

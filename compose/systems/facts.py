@@ -1,10 +1,12 @@
-"""A model as a bag of facts about its names, in which no order and no spelling matters."""
+"""A model as a bag of facts about its names, in which spelling does not matter, nor order where it has no effect."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from compose.graphs.canonical import canonical
 from compose.graphs.expressions import Amount, Apply, Call, Count, Expr, Local, Name, Number, Read, negated
 from compose.graphs.renaming import Key
 from compose.graphs.signature import Signature
@@ -13,6 +15,7 @@ from compose.rules.rule import Rule
 from compose.rules.span import Span
 from compose.systems.model import Model
 from compose.systems.parts import Effect, Intervention
+from compose.systems.precedence import ranks
 
 Mention = Key | SiteGraph
 
@@ -35,11 +38,24 @@ def facts(model: Model) -> Iterator[Fact]:
     for init in model.inits:
         yield _fact("init", [("token", init.token) if init.token else _marked(init.graph)], [init.amount])
     yield from (_fact("observable", [("observable", seen.name)], [seen.formula]) for seen in model.observables)
-    yield from (_Writer().fact_of_intervention(step) for step in model.interventions)
+    yield from intervention_facts(model, ranks(model))
     yield from (Fact(("option", key, frozenset(values))) for key, values in model.options.items())
     for posterior in model.posteriors:
         for name, draws in posterior.draws.items():
             yield Fact(("posterior", posterior.weights, draws), (("variable", name),))
+
+
+def intervention_facts(model: Model, order: Iterable[int]) -> Iterator[Fact]:
+    """`order` gives each intervention its rank."""
+    for step, rank in zip(model.interventions, order, strict=True):
+        yield _Writer().fact_of_intervention(step, rank)
+
+
+def normal_form(found: Iterable[Fact]) -> Counter[Fact]:
+    return Counter(
+        Fact(statement, tuple(canonical(item) if isinstance(item, SiteGraph) else item for item in mentions))
+        for statement, mentions in found
+    )
 
 
 def port_facts(model: Model, exact: bool) -> Iterator[Fact]:
@@ -121,9 +137,9 @@ class _Writer:
         statement = self._rule(rule)
         return Fact(statement, tuple(self.mentions))
 
-    def fact_of_intervention(self, step: Intervention) -> Fact:
+    def fact_of_intervention(self, step: Intervention, rank: int) -> Fact:
         effects = tuple(map(self._effect, step.effects))
-        statement = ("intervention", effects, self.text(step.condition), self.text(step.repeat), step.period)
+        statement = ("intervention", effects, self.text(step.condition), self.text(step.repeat), step.period, rank)
         return Fact(statement, tuple(self.mentions))
 
     def _rule(self, rule: Rule) -> Hashable:

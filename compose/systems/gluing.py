@@ -22,7 +22,7 @@ from compose.graphs.signature import Signature, SiteType
 from compose.systems.hazards import gluing_notes
 from compose.systems.interfaces import check_wire
 from compose.systems.model import Model, Origin, Wiring
-from compose.systems.parts import Variable
+from compose.systems.parts import Intervention, Variable
 from compose.systems.ports import Port
 
 T = TypeVar("T")
@@ -110,7 +110,7 @@ def colimit(wiring: Wiring, name: str = "composite", unnamed: Collection[str] = 
         variables=_union_variables(wiring, legs),
         inits=tuple(init for part in parts.values() for init in part.inits),
         observables=tuple(seen for part in parts.values() for seen in part.observables),
-        interventions=tuple(step for part in parts.values() for step in part.interventions),
+        interventions=_union_interventions(parts.values()),
         ports={wire: _outer_port([parts[m].ports[port] for m, port in wiring.wires[wire]]) for wire in wiring.expose},
         options=_union_options(parts.values()),
         posteriors=tuple(posterior for part in parts.values() for posterior in part.posteriors),
@@ -278,6 +278,12 @@ def _union_variables(wiring: Wiring, legs: Mapping[str, Renaming]) -> dict[str, 
                 merged, old.arguments, old.declared or new.declared, old.fixed or new.fixed, old.place
             )
     return variables
+
+
+def _union_interventions(parts: Iterable[Model]) -> tuple[Intervention, ...]:
+    """Modules take turns by name, innermost first, so that neither the order of gluing nor its nesting decides."""
+    steps = (step for part in parts for step in part.interventions)
+    return tuple(sorted(steps, key=lambda step: step.path[::-1]))
 
 
 def _union_options(parts: Iterable[Model]) -> dict[str, tuple[float, ...]]:

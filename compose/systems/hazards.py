@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from compose.graphs.signature import Signature
 from compose.rules.rule import Rule
 from compose.systems.closed import ClosedModel
+from compose.systems.intervention_hazards import contested_orders, fleeting_conditions
 from compose.systems.model import Model
 from compose.systems.parts import Note
 
@@ -19,6 +20,8 @@ def gluing_notes(parts: Mapping[str, Model], signature: Signature) -> list[Note]
 def closing_notes(closed: ClosedModel) -> Iterator[Note]:
     """What shows only in the whole model, with its values."""
     yield from forgotten_wires(closed.source)
+    yield from contested_orders(closed)
+    yield from fleeting_conditions(closed)
 
 
 def forgotten_wires(model: Model) -> Iterator[Note]:

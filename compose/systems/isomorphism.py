@@ -6,19 +6,17 @@ first model along the new names and comparing canonical forms.
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Literal
 
 import attrs
 
 from compose.base.errors import ModelError, UsageError
-from compose.graphs.canonical import canonical
 from compose.graphs.matching import Network, matchings
 from compose.graphs.renaming import Key, Renaming
 from compose.graphs.sitegraph import Bond, BoundTo, Site, SiteGraph
 from compose.systems.closing import close
-from compose.systems.facts import Fact, facts, port_facts
+from compose.systems.facts import Fact, facts, normal_form, port_facts
 from compose.systems.model import Model
 from compose.systems.spelling import spelt_out
 
@@ -53,12 +51,13 @@ class Isomorphism:
             inputs=tuple(renaming.name("port", name) for name in carried.inputs),
             outputs=tuple(renaming.name("port", name) for name in carried.outputs),
         )
-        return _normal_form(carried, self.ports) == _normal_form(self.target, self.ports)
+        return normal_form(_facts(carried, self.ports)) == normal_form(_facts(self.target, self.ports))
 
 
 def isomorphism(a: Model, b: Model, ports: Ports = True, *, closed: bool = False) -> Isomorphism | None:
     """A witness that the models differ only in names and in the order of statements and agents, or `None`.
 
+    A module's interventions must keep their order where they can fall due together and do not commute.
     Each input and output of `a` must go to the one in the same position of `b`, unless `ports` is false. With
     `ports="exact"` the two must also use the same names within each port, so that either glues where the other does.
     Formulas are compared as written: `2 * k` is not `k + k`. With `closed`, both are first closed, which spells out
@@ -95,13 +94,6 @@ def _keys(model: Model) -> Iterator[Key]:
 def _facts(model: Model, ports: Ports) -> Iterator[Fact]:
     yield from facts(model)
     yield from port_facts(model, ports == "exact") if ports else ()
-
-
-def _normal_form(model: Model, ports: Ports) -> Counter[Fact]:
-    return Counter(
-        Fact(statement, tuple(canonical(item) if isinstance(item, SiteGraph) else item for item in mentions))
-        for statement, mentions in _facts(model, ports)
-    )
 
 
 class _Encoder:
