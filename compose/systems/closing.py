@@ -19,7 +19,7 @@ from compose.rules.completion import check_counters, completed_rule
 from compose.rules.evaluation import evaluate_with, is_constant
 from compose.systems.closed import ClosedModel, constant_values
 from compose.systems.gluing import distinct
-from compose.systems.hazards import forgotten_wires
+from compose.systems.hazards import closing_notes
 from compose.systems.interfaces import side_by_side
 from compose.systems.model import Model
 from compose.systems.naming import resolve, variable_hint
@@ -29,12 +29,9 @@ _HEADER = ("run", "time")
 
 
 def close(model: Model, strict: bool = False) -> ClosedModel:
-    """With `strict`, a rule that would free another module's private bonds is an error, not a warning."""
+    """With `strict`, a hazard of gluing, such as freeing another module's private bonds, is an error."""
     _check_nothing_open(model)
     check_agreement(model)
-    for note in model.notes:
-        if strict and note.hazard:
-            raise GluingError(note.text, note.place)
     inlined = _with_functions_inlined(model)
     variables = _in_order(inlined)
     signature = _with_numeric_bounds(model.signature, constant_values(variables))
@@ -42,7 +39,7 @@ def close(model: Model, strict: bool = False) -> ClosedModel:
     for init in inits:
         check_counters(init.graph, signature, init.place)
     columns = _columns(inlined.observables, signature)
-    return ClosedModel(
+    closed = ClosedModel(
         model,
         signature,
         variables,
@@ -51,8 +48,13 @@ def close(model: Model, strict: bool = False) -> ClosedModel:
         columns,
         tuple(step.with_rules(lambda rule: completed_rule(rule, signature)) for step in inlined.interventions),
         _structural(model, variables),
-        (*model.notes, *forgotten_wires(model), *_guessed_defaults(model), *_renamed_columns(model)),
+        (*model.notes, *_guessed_defaults(model), *_renamed_columns(model)),
     ).checked()
+    closed = attrs.evolve(closed, notes=(*closed.notes, *closing_notes(closed)))
+    for note in closed.notes:
+        if strict and note.hazard:
+            raise GluingError(note.text, note.place)
+    return closed
 
 
 def with_values(closed: ClosedModel, values: Mapping[str, Any]) -> ClosedModel:

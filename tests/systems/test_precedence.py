@@ -116,3 +116,11 @@ def test_gluing_keeps_the_order_within_a_module(steps, left):
 def test_an_equation_on_the_time_gets_a_warning():
     notes = [len(list(closing_notes(close(module("m", f"{test} {ADD}"))))) for test in ("[T] * 2 = 3", "[int] [T] = 3")]
     assert notes == [1, 0]
+
+
+def test_a_run_warns_of_a_contested_order_and_strict_refuses_it():
+    model = compose.glue([module("a", f"alarm 1 {ADD}"), module("b", f"alarm 1 {CLEAR}")])
+    with pytest.warns(compose.ModelWarning, match="'b' and one of 'a'.* can fall due together"):
+        compose.run(model, 2, 2, progress=False)
+    with pytest.raises(compose.ComposeError, match="can fall due together"):
+        close(model, strict=True)
