@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +15,6 @@ from scipy import stats
 
 import compose
 from compose.base.errors import ModelError, UsageError
-
-pytest.importorskip("pyabc")
 
 PRIORS = {"k1": "loguniform(0.1, 10)", "k2": "uniform(0, 2)"}
 SMALL = {"particles": 15, "generations": 2, "seed": 1, "jobs": 1}
@@ -93,6 +92,15 @@ def test_a_seed_fixes_the_posterior_whatever_the_jobs():
         for change in ({}, {"jobs": 3}, {"seed": 2})
     )
     assert one.equals(three) and not one.equals(other)
+
+
+def test_fits_in_threads_are_those_made_alone():
+    def fitted(seed):
+        return compose.fit(chain(), data(), PRIORS, engine=Noisy, **{**SMALL, "seed": seed}).table()
+
+    with ThreadPoolExecutor(3) as pool:
+        together = list(pool.map(fitted, range(3)))
+    assert all(table.equals(fitted(seed)) for seed, table in enumerate(together))
 
 
 def test_values_that_the_model_refuses_are_rejected_with_a_warning():
@@ -182,3 +190,52 @@ def test_what_cannot_be_fitted():
         compose.fit("cohort", data(), {"res": "uniform(5, 10)"}, engine=Exact)
     with pytest.raises(UsageError, match="at least one"):
         compose.fit(chain(), data(), {})
+
+
+LADDER = """%agent: A(c{=0 / += top})  %var: k 2  %var: half k / 2  %var: top BOUND  %init: 1 A()
+%obs: 'C{n}' |A(c{=n})|"""
+
+
+def test_a_bound_that_reads_a_fitted_parameter_through_others_must_stay_whole():
+    with pytest.raises(ModelError, match="(?s)k cannot be fitted.*whole number"):
+        compose.fit(compose.parse(LADDER.replace("BOUND", "half")), {"time": [0], "C0": [1]}, {"k": "uniform(0, 8)"})
+
+
+def test_a_sum_runs_over_the_bins_that_each_trial_has():
+    """There are top + 1 bins, so 7 for k from 12 to 14, and 5 in the middle of the prior."""
+    model, match = compose.parse(LADDER.replace("BOUND", "[int] half")), {"bins": "sum(1 + 0 * 'C{n}')"}
+    settings = {**SMALL, "generations": 9, "engine": "reference"}
+    found = compose.fit(model, {"time": [0], "bins": [7]}, {"k": "uniform(0, 16)"}, match, **settings)
+    assert found.rms == 0 and found.table().k.between(12, 14).all()
+
+
+def test_measures_read_the_values_of_each_trial():
+    model = compose.parse(CHAIN + "%var: ratio k1 / k2")
+    found = compose.fit(model, {"time": [1], "y": [2]}, PRIORS, {"y": "ratio + k2"}, engine=Exact, **SMALL)
+    k1, k2 = found.values.values()
+    assert found.rms == pytest.approx(abs(k1 / k2 + k2 - 2))
+
+
+@pytest.mark.parametrize("name", ["k1", "ratio"])
+def test_a_measure_cannot_read_what_an_intervention_changes_unless_it_is_observed(name):
+    model = compose.parse(CHAIN + "%var: ratio k1 / k2  %mod: alarm 1 do $UPDATE k1 k1 / 2;")
+    with pytest.raises(ModelError, match=f"'{name}' changes during a run"):
+        compose.fit(model, {"time": [2], "y": [2]}, PRIORS, {"y": name}, engine="reference", **SMALL)
+
+
+def test_a_checkpoint_tells_apart_engines_of_one_name_and_bounds_that_agree_in_the_middle(tmp_path):
+    class Doubled(Exact):
+        def run(self, times, seed, poll):
+            return compose.Trace(times, 2 * super().run(times, seed, poll).values)
+
+    def by_engine(engine, **more):
+        return compose.fit(chain(), data(), PRIORS, engine=engine, **SMALL, **more).table()
+
+    def by_bound(bound, **more):
+        model = compose.parse(LADDER.replace("+= top", f"+= {bound}").replace("BOUND", "[int] half"))
+        observed, match = {"time": [0], "y": [7]}, {"y": "sum(1 + 0 * 'C{n}')"}
+        return compose.fit(model, observed, {"k": "uniform(0, 16)"}, match, engine="reference", **SMALL, **more).table()
+
+    for fitted, first, second in ((by_engine, Exact, Doubled), (by_bound, "top", "(8 - top)")):
+        fitted(first, checkpoint=tmp_path / "journal")
+        assert fitted(second, checkpoint=tmp_path / "journal").equals(fitted(second))

@@ -34,7 +34,6 @@ def test_the_stored_calibration_fits_the_pcr_curve():
 
 
 def test_every_step_of_the_reproduction_works(tmp_path):
-    pytest.importorskip("pyabc")
     subprocess.run([sys.executable, PAPER / "reproduce.py", tmp_path, "--quick"], check=True, timeout=600)
     assert len(list(tmp_path.glob("*.png"))) == 6
     assert all(claim in (tmp_path / "numbers.md").read_text() for claim in claims["REPORTED"])

@@ -5,19 +5,20 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from compose.analysis.checkpoint import Checkpoint
 from compose.analysis.ensemble import Values, as_model, check_not_set, engine_for, prepare
-from compose.analysis.fitting.checkpoint import Checkpoint
+from compose.analysis.fitting.diagnostics import flat_share, fresh_curves, shortfalls
 from compose.analysis.fitting.priors import Prior, read_prior
-from compose.analysis.fitting.problem import Problem, Trial
-from compose.analysis.fitting.result import Curves, Fit
-from compose.analysis.fitting.summaries import INTERVAL, central_row, quantiles, rounded, shortened
+from compose.analysis.fitting.problem import Problem
+from compose.analysis.fitting.result import Fit
+from compose.analysis.fitting.smc import Population, Search, last_population
+from compose.analysis.fitting.summaries import INTERVAL, central_row, effective_size, quantiles, rounded, shortened
 from compose.analysis.fitting.trials import Trials
-from compose.analysis.measures import read_measure
-from compose.analysis.sampling import check_count, posterior_draws, root_seed, run_seed
+from compose.analysis.sampling import check_count, root_seed
 from compose.analysis.workers import Workers
 from compose.base.errors import ModelError, ModelWarning, UsageError
 from compose.base.files import PathLike
@@ -25,16 +26,13 @@ from compose.engines.protocol import Engine
 from compose.formats.calibration import Calibration, Fitted, owners
 from compose.formats.data import Wanted, read_data
 from compose.systems.closed import ClosedModel
+from compose.systems.closing import close
 from compose.systems.model import Model
 from compose.systems.naming import resolve
-from compose.systems.parts import Posterior
-
-if TYPE_CHECKING:
-    from compose.analysis.fitting.smc import Population, Search
 
 _LEAST_PARTICLES = 10
 _MOST_PARTICLES = 20_000
-_CURVES_DRAWN = 60
+_NO_ROUND_COORDINATE = 1 / math.e
 
 
 def fit(
@@ -72,10 +70,8 @@ def fit(
         data, Wanted(match or compiled.model.columns, bool(match), time), decimal, compiled.model.start_time
     )
     texts = {name: match[name] if match else name for name in series.series}
-    problem = Problem(simulator, series, {name: read_measure(texts[name], compiled.model) for name in texts}, runs)
+    problem = Problem(simulator, series, texts, runs)
     journal, identity = Checkpoint(checkpoint), problem.identity()
-
-    from compose.analysis.fitting.smc import Search, last_population
 
     search = Search(chosen, particles, generations, tolerance, _seed(compiled.model, seed, journal, identity), progress)
     with Workers(problem, compiled.releases_gil, jobs, scheduler) as workers:
@@ -83,8 +79,10 @@ def fit(
         population = last_population(search, trials)
         parameters = _summarised(source, chosen, population)
         weights = tuple(rounded(weight, 4) for weight in population.weights)
-        rms, curves = _checked_against_data(problem, workers, Calibration(parameters, weights), search.seed)
-    _warn_of_shortfalls(search, population, trials)
+        rms, curves = fresh_curves(problem, workers, Calibration(parameters, weights), search.seed)
+        flat = flat_share(problem, workers, population)
+    for message in shortfalls(search, population, trials, flat):
+        warnings.warn(message, ModelWarning, stacklevel=2)
     about = {
         "model": source.name,
         "match": texts,
@@ -94,7 +92,8 @@ def fit(
         "seed": search.seed,
         "generations": population.number,
         "simulations": trials.count,
-        "threshold": rounded(population.threshold),
+        "effective_size": round(effective_size(population.weights)),
+        "threshold": rounded(max(population.distances.max(), tolerance)),
         "rms": rounded(rms),
     }
     return Fit(Calibration(parameters, weights, about), curves, rms, search.seed)
@@ -118,18 +117,32 @@ def _chosen(model: Model, priors: Mapping[str, str], settings: Values) -> dict[s
     if len(chosen) < len(priors):
         raise UsageError("one parameter has two priors, under two of its names")
     check_not_set(model, chosen, settings, "has a prior")
-    _check_real(model, chosen)
+    _check_continuous(model, chosen)
     return chosen
 
 
-def _check_real(model: Model, names: Mapping[str, Prior]) -> None:
-    ranges = (extent for _, _, kind in model.signature.sites() for extent in kind.ranges)
-    bounding = {name for extent in ranges for name in (*extent.low.names(), *extent.high.names())}
-    for name in names:
-        if name in bounding or model.variables[name].arguments or model.variables[name].fixed:
-            raise ModelError(
-                f"{name} cannot be fitted: it is a rate function, or a counter's bound or a template reads it"
-            )
+def _check_continuous(model: Model, priors: Mapping[str, Prior]) -> None:
+    for name in priors:
+        if model.variables[name].arguments or model.variables[name].fixed:
+            raise ModelError(f"{name} cannot be fitted: it is a rate function, or a template reads it")
+    if bounding := [name for name in priors if name in _read_by_bounds(model)]:
+        try:
+            close(model.fill({name: prior.value(_NO_ROUND_COORDINATE) for name, prior in priors.items()}))
+        except ModelError as error:
+            raise ModelError(f"{bounding[0]} cannot be fitted, as a counter's bound reads it:\n{error}") from None
+
+
+def _read_by_bounds(model: Model) -> set[str]:
+    """Directly, or through other variables."""
+    ranges = [extent for _, _, kind in model.signature.sites() for extent in kind.ranges]
+    pending = [bound for extent in ranges for bound in (extent.low, extent.high)]
+    names: set[str] = set()
+    while pending:
+        for name in set(pending.pop().names()) - names:
+            names.add(name)
+            if name in model.variables:
+                pending.extend(model.variables[name].formulas())
+    return names
 
 
 def _seed(model: ClosedModel, seed: int | None, journal: Checkpoint, identity: str) -> int:
@@ -148,25 +161,3 @@ def _summarised(model: Model, priors: Mapping[str, Prior], population: Populatio
         own = model.origins_of(("variable", name))[0].name
         parameters[name] = Fitted(own, draws[centre], owners(model, name), tuple(draws), (low, high), str(prior))
     return parameters
-
-
-def _checked_against_data(problem: Problem, workers: Workers, found: Calibration, seed: int) -> tuple[float, Curves]:
-    """Fresh simulations, since those that were accepted were chosen for their luck."""
-    posterior = Posterior({name: own.draws for name, own in found.parameters.items()}, found.weights)
-    points = [{name: own.value for name, own in found.parameters.items()}]
-    points += posterior_draws([posterior], run_seed(seed), _CURVES_DRAWN)
-    trials = [Trial(values, run_seed(seed, number), keep_curves=True) for number, values in enumerate(points)]
-    outcomes = list(workers.map(trials, len(trials)))
-    blank = np.full((len(problem.measures), len(problem.data.times)), np.nan)
-    curves = np.stack([blank if outcome.failure else outcome.curves for outcome in outcomes], axis=1)
-    centre, drawn = (dict(zip(problem.measures, part, strict=True)) for part in (curves[:, 0], curves[:, 1:]))
-    return outcomes[0].distance, Curves(problem.data, centre, drawn)
-
-
-def _warn_of_shortfalls(search: Search, population: Population, trials: Trials) -> None:
-    if trials.failed:
-        message = f"{trials.failed:,} simulations failed and were rejected. The first: {trials.first_failure}"
-        warnings.warn(message, ModelWarning, stacklevel=3)
-    if 0 < search.tolerance < population.threshold:
-        message = f"the fit ended at RMS {population.threshold:.4g}, short of the tolerance {search.tolerance:g}"
-        warnings.warn(message, ModelWarning, stacklevel=3)

@@ -10,13 +10,14 @@ import attrs
 import numpy as np
 
 from compose.analysis.ensemble import Simulator, engine_for
-from compose.analysis.measures import measured
+from compose.analysis.measures import measured, read_measure
 from compose.analysis.pools import Poll
+from compose.analysis.resuming import _identity
 from compose.analysis.sampling import rows_at, run_seed
 from compose.base.errors import ComposeError, Declined, ModelError
 from compose.formats.data import Data
-from compose.formats.fingerprint import digest
 from compose.graphs.expressions import Expr
+from compose.systems.closed import ClosedModel
 
 
 class Trial(NamedTuple):
@@ -39,8 +40,24 @@ class Outcome(NamedTuple):
 class Problem:
     simulator: Simulator
     data: Data
-    measures: Mapping[str, Expr]
+    texts: Mapping[str, str]
     runs: int
+    measures: Mapping[str, Expr] = attrs.field(init=False)
+
+    @measures.default
+    def _prepared_measures(self) -> dict[str, Expr]:
+        return self._read(engine_for(self.simulator).model)
+
+    def _read(self, model: ClosedModel) -> dict[str, Expr]:
+        return {name: read_measure(text, model) for name, text in self.texts.items()}
+
+    @property
+    def observed(self) -> np.ndarray:
+        return np.array([self.data.series[name] for name in self.texts], float)
+
+    @property
+    def deterministic(self) -> bool:
+        return engine_for(self.simulator).deterministic
 
     def __call__(self, trial: Trial, poll: Poll) -> Outcome:
         """The root mean square of the differences from the data, over all values that are not missing."""
@@ -48,7 +65,7 @@ class Problem:
             curves = self._curves(trial, poll)
         except (ModelError, Declined) as error:
             return Outcome(math.inf, failure=error)
-        observed = np.array([self.data.series[name] for name in self.measures])
+        observed = self.observed
         with np.errstate(all="ignore"):
             distance = math.sqrt(np.mean((curves - observed)[~np.isnan(observed)] ** 2))
         if not math.isfinite(distance):
@@ -57,18 +74,19 @@ class Problem:
 
     def _curves(self, trial: Trial, poll: Poll) -> np.ndarray:
         engine, times = engine_for(self.simulator, trial.values), self.data.times
+        measures = self.measures
+        if engine.model.observables is not engine_for(self.simulator).model.observables:
+            measures = self._read(engine.model)  # other bounds give a histogram other bins
         sampled, runs = np.union1d([engine.model.start_time], times), []
         for number in range(1 if engine.deterministic else self.runs):
             trace = engine.run(sampled, run_seed(trial.seed, number), poll)
             rows = trace.values[rows_at(trace, times)]
-            runs.append([measured(measure, engine.model, times, rows) for measure in self.measures.values()])
+            runs.append([measured(measure, engine.model, times, rows) for measure in measures.values()])
         with np.errstate(all="ignore"):
             return np.mean(runs, axis=0)
 
     def identity(self) -> str:
         """Differs between any two problems in which one trial could give two distances."""
         engine = engine_for(self.simulator)
-        model, series = engine.model, [self.data.series[name].tolist() for name in self.measures]
-        parts = (model.signature.agents, model.variables, model.rules, model.inits, model.interventions)
-        asked = (model.observables, model.start_time, list(self.measures.values()), self.runs, engine.name)
-        return digest([repr(parts), repr(asked), self.data.times.tolist(), series])
+        asked = (list(self.texts.values()), self.runs, self.data.times, self.observed)
+        return _identity([engine], (engine.model.source.signature, asked))

@@ -28,7 +28,7 @@ class Curves:
 
 @attrs.frozen(eq=False, repr=False)
 class Fit:
-    """`rms` is the distance from the data of a fresh simulation at `values`, and `seed` repeats the fit."""
+    """`rms` is the distance from the data of a typical fresh run at `values`, and `seed` repeats the fit."""
 
     _calibration: Calibration
     _curves: Curves

@@ -1,7 +1,6 @@
-"""ABC-SMC. pyABC runs the generations and adapts the threshold and the proposals; our sampler does the simulations.
+"""ABC-SMC: each generation is an importance sample of the prior, cut to the runs that come within a threshold.
 
-pyABC's own samplers keep whichever particles come first. Ours numbers the proposals and accepts them in that order, so
-that the posterior depends on the seed alone.
+Proposals are numbered, seeded by their number and accepted in that order, so the posterior depends on the seed alone.
 """
 
 from __future__ import annotations
@@ -9,24 +8,26 @@ from __future__ import annotations
 import contextlib
 import itertools
 import sys
-import tempfile
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from compose.analysis.fitting.priors import Prior
 from compose.analysis.fitting.problem import Trial
-from compose.analysis.fitting.summaries import truncated
+from compose.analysis.fitting.proposal import Mixture, StandardPrior, mixture_around
+from compose.analysis.fitting.thresholds import next_threshold
 from compose.analysis.fitting.trials import Trials
-from compose.analysis.progress import progress_bar, report, silenced
+from compose.analysis.progress import progress_bar, report
 from compose.analysis.sampling import run_seed
-from compose.base.errors import ModelError, import_extra
+from compose.base.errors import ModelError
 
-pyabc: Any = import_extra("pyabc", "fit", "Fitting")
-
-_LEAST_ACCEPTANCE = 0.01
-_PROPOSALS_AT_ONCE = 50
+_MOST_TRIALS_PER_PARTICLE = 100
+_PROPOSALS_AT_ONCE = 200
+_PRIOR_SHARE = 0.05
+_PRIOR_SHARE_OF_SCOUTS = 0.5
+_PARTICLES_PER_SCOUT = 10
+_ANY_FINITE_DISTANCE = sys.float_info.max
 
 
 class Search(NamedTuple):
@@ -38,127 +39,120 @@ class Search(NamedTuple):
     progress: bool
 
 
+class Particle(NamedTuple):
+    """An accepted trial. `point` has its values in the priors' standard coordinates."""
+
+    point: np.ndarray
+    trial: Trial
+    distance: float
+
+
 class Population(NamedTuple):
-    """The particles of generation `number`, all within `threshold` of the data. `values` has a row for each."""
+    """The particles of generation `number`, with weights that sum to one."""
 
     number: int
-    threshold: float
-    values: np.ndarray
+    particles: list[Particle]
     weights: np.ndarray
-    distances: np.ndarray
+
+    @property
+    def values(self) -> np.ndarray:
+        return np.array([list(particle.trial.values.values()) for particle in self.particles])
+
+    @property
+    def distances(self) -> np.ndarray:
+        return np.array([particle.distance for particle in self.particles])
 
 
 def last_population(search: Search, trials: Trials) -> Population:
-    standard = (pyabc.RV("uniform" if prior.bounded else "norm", 0, 1) for prior in search.priors.values())
-    sampler = _OrderedSampler(search, trials)
-    smc = pyabc.ABCSMC(
-        models=dict,  # never called, since the sampler simulates
-        parameter_priors=pyabc.Distribution(**dict(zip(_coordinates(search), standard, strict=True))),
-        distance_function=lambda simulated, _observed: simulated["rms"],
-        population_size=search.particles,
-        transitions=_local_kernel(search),
-        eps=_MedianDownTo(search.tolerance),
-        sampler=sampler,
-    )
-    # A database in memory would stay open, and complain if some other thread collected it.
-    with silenced("ABC"), tempfile.TemporaryDirectory() as folder:
-        smc.new(f"sqlite:///{folder}/history.db")
-        smc.run(search.tolerance, search.generations, min_acceptance_rate=_LEAST_ACCEPTANCE)
-    if sampler.population is None:
-        raise _hopeless(trials)
-    return sampler.population
+    sampler = _Sampler(search, trials)
+    population = sampler.first()
+    while population.number < search.generations and population.distances.max() > search.tolerance:
+        following = sampler.after(population)
+        if following is None:
+            report(
+                f"generation {population.number + 1}: given up, as too few simulations are accepted", search.progress
+            )
+            break
+        population = following
+    return population
 
 
-def _local_kernel(search: Search) -> Any:
-    """Few neighbours shape each particle's moves: with many, those of a small mode span the gap, and it dies out."""
-    return pyabc.LocalTransition(k=max(search.particles // 15, 5 * len(search.priors)), k_fraction=None, scaling=1.5)
-
-
-def _coordinates(search: Search) -> list[str]:
-    """pyABC sorts names and reads dots in them as nesting, so it gets plain ones."""
-    return [f"x{number:04}" for number in range(len(search.priors))]
-
-
-class _MedianDownTo(pyabc.MedianEpsilon):
-    """The first generation takes any finite distance."""
-
-    def __init__(self, tolerance: float) -> None:
-        super().__init__(initial_epsilon=sys.float_info.max, weighted=False)
-        self.tolerance = tolerance
-
-    def __call__(self, t: int) -> float:
-        return max(float(super().__call__(t)), self.tolerance)
-
-
-class _OrderedSampler(pyabc.Sampler):
+class _Sampler:
     def __init__(self, search: Search, trials: Trials) -> None:
-        super().__init__()
         self.search, self.trials = search, trials
-        self.population: Population | None = None
+        self.prior = StandardPrior(np.array([prior.bounded for prior in search.priors.values()]))
+        self.rounds = itertools.count()
 
-    def sample_until_n_accepted(self, n: int, _simulate: Any, t: int, *, max_eval: float, ana_vars: Any) -> Any:
-        prior, kernel, threshold = ana_vars.parameter_priors[0], ana_vars.transitions[0], ana_vars.eps(t)
-        accepted = self._accepted(self._proposals(prior, kernel if t else prior, t), t, threshold, int(max_eval))
-        sample = self._create_empty_sample()
-        sample.ok = len(accepted) == n
-        if not sample.ok:
-            report(f"generation {t + 1}: given up, as too few simulations are accepted", self.search.progress)
-            return sample
-        weights = np.array([prior.pdf(point) / kernel.pdf(point) if t else 1.0 for point, _ in accepted])
-        for (point, distance), weight in zip(accepted, weights, strict=True):
-            sample.append(pyabc.Particle(0, point, weight, {"rms": distance}, distance, accepted=True))
-        values = np.array([list(self._values(point).values()) for point, _ in accepted])
-        distances = np.array([distance for _, distance in accepted])
-        self.population = Population(t + 1, threshold if t else distances.max(), values, truncated(weights), distances)
-        self._report(self.population)
-        return sample
+    def first(self) -> Population:
+        population = self._generation(1, self.prior, _ANY_FINITE_DISTANCE)
+        if population is None:
+            cause = f":\n{self.trials.first_failure}" if self.trials.first_failure else ""
+            raise ModelError(f"all or nearly all simulations with values from the priors fail{cause}")
+        return population
 
-    def _accepted(self, proposals: Iterator[Any], t: int, threshold: float, most: int) -> list[tuple[Any, float]]:
+    def after(self, last: Population) -> Population | None:
+        threshold = max(next_threshold(last.distances), self.search.tolerance)
+        points, weights, close = _points(last.particles), last.weights, last.distances <= threshold
+        lacking = self.search.particles // _PARTICLES_PER_SCOUT - close.sum()
+        if lacking > 0:
+            # The particles on a plateau say little about what lies below it.
+            wide = mixture_around(self.prior, _PRIOR_SHARE_OF_SCOUTS, points, weights, close)
+            scouts = self._accepted("Looking for closer runs", wide, threshold, lacking)
+            if not scouts:
+                return None
+            points = np.concatenate([_points(scouts), points])
+            weights = np.concatenate([np.full(len(scouts), weights.mean()), weights])
+            close = np.concatenate([np.full(len(scouts), True), close])
+        proposal = mixture_around(self.prior, _PRIOR_SHARE, points, weights, close)
+        return self._generation(last.number + 1, proposal, threshold)
+
+    def _generation(self, number: int, proposal: StandardPrior | Mixture, threshold: float) -> Population | None:
+        particles = self._accepted(f"Generation {number}", proposal, threshold, self.search.particles)
+        if len(particles) < self.search.particles:
+            return None
+        points = _points(particles)
+        log_weights = self.prior.log_density(points) - proposal.log_density(points)
+        weights = np.exp(log_weights - log_weights.max())
+        population = Population(number, particles, weights / weights.sum())
+        self._report(population)
+        return population
+
+    def _accepted(self, title: str, proposal: StandardPrior | Mixture, threshold: float, wanted: int) -> list[Particle]:
+        """Fewer than `wanted` if the trials that are allowed run out."""
         search, accepted = self.search, []
-        asked, answered = itertools.tee(itertools.islice(proposals, most))
-        trials = (Trial(self._values(point), run_seed(search.seed, t, at)) for at, point in enumerate(asked))
+        most = _MOST_TRIALS_PER_PARTICLE * search.particles
+        asked, answered = itertools.tee(itertools.islice(self._proposed(proposal, next(self.rounds)), most))
         with (
-            progress_bar(f"Generation {t + 1}", search.particles, search.progress) as advance,
-            contextlib.closing(self.trials.distances(trials)) as distances,
+            progress_bar(title, wanted, search.progress) as advance,
+            contextlib.closing(self.trials.distances(trial for _, trial in asked)) as distances,
         ):
-            for self.nr_evaluations_, (distance, point) in enumerate(zip(distances, answered, strict=True), 1):
+            for distance, (point, trial) in zip(distances, answered, strict=True):
                 if distance <= threshold:
-                    accepted.append((point, distance))
+                    accepted.append(Particle(point, trial, distance))
                     advance()
-                if len(accepted) == search.particles or self.trials.failed == self.trials.count == search.particles:
+                if len(accepted) == wanted or self.trials.failed == self.trials.count == search.particles:
                     break
         return accepted
 
-    def _proposals(self, prior: Any, source: Any, t: int) -> Iterator[Any]:
-        for block in itertools.count():
-            with _seeded(run_seed(self.search.seed, t, block, 0)):
-                points = [source.rvs() for _ in range(_PROPOSALS_AT_ONCE)]
-            yield from (point for point in points if prior.pdf(point) > 0)
-
-    def _values(self, point: Any) -> dict[str, float]:
-        pairs = zip(self.search.priors.items(), _coordinates(self.search), strict=True)
-        return {name: prior.value(float(point[coordinate])) for (name, prior), coordinate in pairs}
+    def _proposed(self, proposal: StandardPrior | Mixture, round_: int) -> Iterator[tuple[np.ndarray, Trial]]:
+        """Points outside the prior are dropped. That scales every weight alike, so it needs no correction."""
+        seed, numbers = self.search.seed, itertools.count()
+        random = np.random.default_rng(run_seed(seed, round_, 0, 0))
+        while True:
+            points = proposal.draw(random, _PROPOSALS_AT_ONCE)
+            for point in points[np.isfinite(self.prior.log_density(points))]:
+                pairs = zip(self.search.priors.items(), point.tolist(), strict=True)
+                values = {name: prior.value(coordinate) for (name, prior), coordinate in pairs}
+                yield point, Trial(values, run_seed(seed, round_, next(numbers)))
 
     def _report(self, population: Population) -> None:
         recalled = f", {self.trials.recalled:,} resumed from the checkpoint" if self.trials.recalled else ""
         report(
             f"generation {population.number} of {self.search.generations}: RMS {population.distances.min():.4g} "
-            f"to {population.threshold:.4g} after {self.trials.count:,} simulations{recalled}",
+            f"to {population.distances.max():.4g} after {self.trials.count:,} simulations{recalled}",
             self.search.progress,
         )
 
 
-def _hopeless(trials: Trials) -> ModelError:
-    cause = f":\n{trials.first_failure}" if trials.first_failure else ""
-    return ModelError(f"all or nearly all simulations with values from the priors fail{cause}")
-
-
-@contextlib.contextmanager
-def _seeded(seed: int) -> Iterator[None]:
-    """pyABC draws from numpy's global generator: lend it a seed, and give the caller's state back."""
-    state = np.random.get_state()
-    np.random.seed(divmod(seed, 2**32))
-    try:
-        yield
-    finally:
-        np.random.set_state(state)
+def _points(particles: list[Particle]) -> np.ndarray:
+    return np.array([particle.point for particle in particles])

@@ -11,19 +11,21 @@ INTERVAL = (0.025, 0.975)
 _DIGITS = 6
 
 
-def truncated(weights: np.ndarray) -> np.ndarray:
-    """Weights with sum one, cut first at √n times their mean so that no one lucky proposal rules the rest.
-
-    >>> truncated(np.array([1.0, 1.0, 1.0, 7.0])).tolist()
-    [0.125, 0.125, 0.125, 0.625]
-    """
-    capped = np.minimum(weights, math.sqrt(len(weights)) * weights.mean())
-    return capped / capped.sum()
+def effective_size(weights: np.ndarray) -> float:
+    """How many draws of equal weight would be as precise."""
+    return float(weights.sum() ** 2 / (weights @ weights))
 
 
 def quantiles(values: np.ndarray, weights: np.ndarray, levels: Sequence[float]) -> np.ndarray:
+    """Each draw stands at the chance that a new one falls below it, so an interval holds its share on average.
+
+    That is i / (n + 1) for the ith of n equal draws. The usual (i - 1/2) / n makes intervals too short.
+
+    >>> quantiles(np.array([30.0, 10.0, 20.0]), np.full(3, 1 / 3), [0.25, 0.625]).round(9).tolist()
+    [10.0, 25.0]
+    """
     order = np.argsort(values)
-    return np.interp(levels, np.cumsum(weights[order]) - weights[order] / 2, values[order])
+    return np.interp(levels, np.cumsum(weights[order]) / (1 + weights[order]), values[order])
 
 
 def central_row(values: np.ndarray, weights: np.ndarray, distances: np.ndarray) -> int:

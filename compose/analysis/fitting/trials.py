@@ -7,7 +7,7 @@ import itertools
 import math
 from collections.abc import Generator, Iterable
 
-from compose.analysis.fitting.checkpoint import Checkpoint
+from compose.analysis.checkpoint import Checkpoint
 from compose.analysis.fitting.problem import Trial
 from compose.analysis.workers import Workers
 from compose.base.errors import ComposeError
