@@ -15,7 +15,7 @@ lint: .venv/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-paper: .venv/.fit
+paper: .venv/.core
 	$(BIN)/python examples/paper/reproduce.py out/paper
 
 bench: .venv/.kasim

@@ -52,7 +52,6 @@ def test_a_fault_on_a_worker_keeps_its_place(cli, client):
 
 
 def test_a_fit_on_a_client_gives_the_bytes_of_one_process(client, tmp_path):
-    pytest.importorskip("pyabc")
     for name, where in {"alone": {"jobs": 1}, "spread": {"scheduler": client}}.items():
         priors = {"k1": "uniform(0.5, 3)"}
         compose.fit(chain(), data(), priors, particles=15, generations=3, seed=1, engine=Noisy, **where).save(

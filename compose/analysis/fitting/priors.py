@@ -23,8 +23,9 @@ class Prior:
     second: float
 
     def __str__(self) -> str:
-        family = "log" * self.logarithmic + ("uniform" if self.bounded else "normal")
-        return f"{family}({number_text(self.first)}, {number_text(self.second)})"
+        scale = "log" if self.logarithmic else ""
+        family = "uniform" if self.bounded else "normal"
+        return f"{scale}{family}({number_text(self.first)}, {number_text(self.second)})"
 
     def value(self, coordinate: float) -> float:
         """
