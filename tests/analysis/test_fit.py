@@ -223,6 +223,7 @@ def test_a_measure_cannot_read_what_an_intervention_changes_unless_it_is_observe
         compose.fit(model, {"time": [2], "y": [2]}, PRIORS, {"y": name}, engine="reference", **SMALL)
 
 
+@pytest.mark.filterwarnings("ignore:the fit ended on a plateau")
 def test_a_checkpoint_tells_apart_engines_of_one_name_and_bounds_that_agree_in_the_middle(tmp_path):
     class Doubled(Exact):
         def run(self, times, seed, poll):

@@ -8,9 +8,10 @@ import pytest
 from scipy import stats
 
 import compose
+from compose.analysis.fitting.diagnostics import shortfalls
 from compose.analysis.fitting.priors import read_prior
 from compose.analysis.fitting.proposal import StandardPrior, mixture_around
-from compose.analysis.fitting.smc import Search, last_population
+from compose.analysis.fitting.smc import Particle, Population, Search, last_population
 from compose.analysis.fitting.summaries import INTERVAL, effective_size, quantiles
 
 ERRORS = 4
@@ -58,8 +59,9 @@ def test_intervals_hold_95_percent_of_the_gamma_posterior_of_a_poisson_count():
 
 @pytest.mark.parametrize("spread", [1, 1.5])
 def test_the_quantiles_of_a_small_weighted_sample_hold_their_share(spread):
+    """Of 79 equal draws, the 2nd and the 78th hold 76 / 80 of any law on average, with no error of interpolation."""
     held = []
-    for values in spread * np.random.default_rng(1).standard_normal((2000, 50)):
+    for values in spread * np.random.default_rng(1).standard_normal((2000, 79)):
         weights = np.exp((values / spread) ** 2 / 2 - values**2 / 2)
         low, high = quantiles(values, weights / weights.sum(), INTERVAL)
         held.append((math.erf(high / math.sqrt(2)) - math.erf(low / math.sqrt(2))) / 2)
@@ -168,9 +170,9 @@ def test_a_level_fitted_to_scattered_data_is_no_plateau():
     assert found.values["k"] == pytest.approx(5, abs=0.2)
 
 
-def test_a_small_effective_sample_size_is_reported():
-    """All that fits lies far out in the prior's tail, where its density falls steeply."""
-    with pytest.warns(compose.ModelWarning, match="effective sample size is only"):
-        observed, priors = {"time": [0], "Y": [40]}, {"k": "normal(0, 1)"}
-        settings = {"particles": 30, "generations": 3, "seed": 1, "jobs": 1}
-        compose.fit(PLAIN, observed, priors, {"Y": "Y"}, **settings)
+@pytest.mark.parametrize(("heaviest", "expected"), [(1, []), (19, ["the effective sample size is only 4 of 20"])])
+def test_a_small_effective_sample_size_is_reported(heaviest, expected):
+    weights = np.array([heaviest] + [1] * 19) / (heaviest + 19)
+    population = Population(1, [Particle(None, None, distance) for distance in range(20)], weights)
+    messages = shortfalls(Search({}, 20, 1, 0.0, 1, False), population, Formula(None, 1), flat=0)
+    assert [message.split(" particles")[0] for message in messages] == expected

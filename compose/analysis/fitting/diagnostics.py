@@ -36,7 +36,7 @@ def fresh_curves(problem: Problem, workers: Workers, found: Calibration, seed: i
     outcomes = list(workers.map(trials, len(trials)))
     typical = _typical(outcomes[_CURVES_DRAWN:], problem.observed)
     blank = np.full_like(problem.observed, np.nan)
-    shown = [blank if outcome.failure else outcome.curves for outcome in (typical, *outcomes[:_CURVES_DRAWN])]
+    shown = [blank if outcome.curves is None else outcome.curves for outcome in (typical, *outcomes[:_CURVES_DRAWN])]
     curves = np.stack(shown, axis=1)
     at_centre, drawn = (dict(zip(problem.measures, part, strict=True)) for part in (curves[:, 0], curves[:, 1:]))
     return typical.distance, Curves(problem.data, at_centre, drawn)

@@ -124,7 +124,7 @@ def _root(sets: np.ndarray) -> np.ndarray:
     spread = np.sqrt(np.mean(offsets**2, axis=1))
     thickness = _THINNEST if count > 2 * dimensions else 1.0
     widening = (thickness * spread + np.finfo(float).eps)[:, :, None] * np.eye(dimensions)
-    return np.linalg.qr(np.concatenate([offsets / math.sqrt(count), widening], axis=1), mode="r")
+    return np.linalg.qr(np.concatenate([offsets / math.sqrt(count), widening], axis=1)).R
 
 
 def _log_normal(points: np.ndarray, centres: np.ndarray, roots: np.ndarray) -> np.ndarray:
