@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from compose import laws as laws
+    from compose.analysis.comparing import compare, isomorphism
     from compose.analysis.ensemble import Simulator, prepare, run
     from compose.analysis.equations import equations
     from compose.analysis.export import export
@@ -26,13 +27,12 @@ if TYPE_CHECKING:
     from compose.formats.calibration import apply_calibration
     from compose.formats.loading import load, parse
     from compose.notation.reading import pattern, rule
-    from compose.systems.comparison import compare
     from compose.systems.gluing import glue
-    from compose.systems.isomorphism import isomorphism
     from compose.systems.model import Model
     from compose.systems.operators import identity, swap
 
 _HOMES = {
+    "analysis.comparing": ("compare", "isomorphism"),
     "analysis.ensemble": ("Simulator", "prepare", "run"),
     "analysis.equations": ("equations",),
     "analysis.export": ("export",),
@@ -51,9 +51,7 @@ _HOMES = {
     "formats.calibration": ("apply_calibration",),
     "formats.loading": ("load", "parse"),
     "notation.reading": ("pattern", "rule"),
-    "systems.comparison": ("compare",),
     "systems.gluing": ("glue",),
-    "systems.isomorphism": ("isomorphism",),
     "systems.model": ("Model",),
     "systems.operators": ("identity", "swap"),
 }

@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import networkx as nx
 
+from compose.analysis.ensemble import as_model
+from compose.base.files import PathLike
 from compose.graphs.canonical import canonical
 from compose.graphs.embeddings import Embedding
-from compose.graphs.expressions import Amount, Clock, Count
+from compose.graphs.expressions import Amount, Clock, Count, Expr, Name
 from compose.graphs.overlaps import overlap_along, overlaps
 from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import FREE, BoundTo, SiteGraph
@@ -38,8 +40,9 @@ def rule_labels(model: Model) -> list[str]:
     return list(labels)
 
 
-def contact_map(model: Model) -> nx.MultiGraph:
+def contact_map(model: Model | PathLike) -> nx.MultiGraph:
     """A node for each agent type, with its `sites` and `modules`; an edge for each allowed bond, with its `ends`."""
+    model = as_model(model)
     graph = nx.MultiGraph(name=model.name)
     for agent, sites in model.signature.agents.items():
         modules = dict.fromkeys(origin.path[-1] for origin in model.origins_of(("agent", agent)) if origin.path)
@@ -50,13 +53,14 @@ def contact_map(model: Model) -> nx.MultiGraph:
     return graph
 
 
-def influence_map(model: Model) -> nx.MultiDiGraph:
+def influence_map(model: Model | PathLike) -> nx.MultiDiGraph:
     """A node for each rule, with its `module` and `rule`, and an edge for each `effect` of one on another.
 
     A rule "enables" or "disables" another if, in some mixture, it makes or breaks a match of it. It has an effect on
     the "rate" if it can change a counter, count or token that the rate reads, or a bond where the rate is unary. No
     influence is left out, but the mixture that shows one may be out of reach of the initial state.
     """
+    model = as_model(model)
     known = outline(model)
     labels = rule_labels(model)
     graph = nx.MultiDiGraph(name=model.name)
@@ -92,7 +96,7 @@ class _Listeners:
             for case in admissible_cases(rule, self.signature):
                 self._add_pattern(case.left, self.matching, number)
             self._add_readings(rule, number)
-            for node in known.reached(rule.formula, rule.unary, rule.horizon):
+            for node in _read_by_rate(rule, known):
                 if isinstance(node, Count):
                     self._add_pattern(node.pattern, self.counting, number)
                 elif isinstance(node, Amount):
@@ -142,6 +146,20 @@ class _Listeners:
                     if still is not None and within_bounds(still.union, self.signature):
                         return True
         return False
+
+
+def _read_by_rate(rule: Rule, known: Outline) -> set[Expr]:
+    """What a rate reads, and all that is read by an intervention which sets one of those variables or tokens."""
+    read, steps = set(known.reached(rule.formula, rule.unary, rule.horizon)), known.source.interventions
+    while True:
+        before = len(read)
+        for step in steps:
+            for effect in step.effects:
+                target = {"update": Name, "token": Amount}.get(effect.kind)
+                if target is not None and target(effect.target) in read:
+                    read.update(known.reached(effect.formula, step.condition, step.repeat))
+        if len(read) == before:
+            return read
 
 
 def _differs(pattern: SiteGraph, found: Encounter) -> bool:

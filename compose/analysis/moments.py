@@ -15,19 +15,22 @@ from typing import Any
 import attrs
 import sympy
 
-from compose.base.errors import ModelError
+from compose.analysis.ensemble import as_model
+from compose.analysis.qualified import qualified_pattern
+from compose.base.errors import ModelError, UsageError
+from compose.base.files import PathLike
 from compose.graphs.canonical import canonical
 from compose.graphs.embeddings import Embedding
 from compose.graphs.expressions import TIME, Amount, Call, Clock, Count, Expr, Name, Number
 from compose.graphs.overlaps import overlaps
 from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import ANY_VALUE, SiteGraph
-from compose.notation import reading
 from compose.rules.evaluation import evaluate_with, is_constant
 from compose.rules.interaction import gains, losses
 from compose.rules.refinement import pinned, within_bounds
 from compose.rules.rule import Rule
 from compose.rules.symbolic import to_sympy
+from compose.systems.closed import constant_values
 from compose.systems.closing import check_agreement
 from compose.systems.model import Model
 from compose.systems.naming import resolve
@@ -80,7 +83,7 @@ def _escaped(name: str) -> str:
     return "".join(f"\\{character}" if character in "{}_#$%&" else character for character in name)
 
 
-def moment_equation(model: Model, pattern: str | SiteGraph) -> MomentEquation:
+def moment_equation(model: Model | PathLike, pattern: str | SiteGraph) -> MomentEquation:
     """How fast the mean of `|pattern|` changes between interventions. An observable that is one count can be named.
 
     Parameters and rate functions may be open. There is no such equation, and so this raises `ModelError`, if the
@@ -90,13 +93,10 @@ def moment_equation(model: Model, pattern: str | SiteGraph) -> MomentEquation:
     >>> moment_equation(parse("%agent: A() A()+ @ b A()- @ d"), "A()")
     d/dt E(|A()|) = b - d*E(|A()|)
     """
+    model = as_model(model)
     check_agreement(model)
     known = outline(model)
-    graph = _pattern_named(model, pattern) if isinstance(pattern, str) else pattern
-    for agent in graph:
-        model.signature.check_agent(agent.type)
-        for site in agent.sites:
-            model.signature.check_site(agent.type, site)
+    graph = _pattern_named(model, pattern)
     algebra = _Algebra(known)
     terms = [
         number * algebra.drift(rule, union)
@@ -109,16 +109,28 @@ def moment_equation(model: Model, pattern: str | SiteGraph) -> MomentEquation:
     return MomentEquation(count, drift, patterns, frozenset(patterns) | (algebra.random & used))
 
 
-def _pattern_named(model: Model, text: str) -> SiteGraph:
+def _pattern_named(model: Model, text: str | SiteGraph) -> SiteGraph:
+    if isinstance(text, SiteGraph):
+        return qualified_pattern(model, text)
+    if not isinstance(text, str):
+        raise UsageError(f"expected a pattern or the name of an observable, but got {type(text).__name__}")
     if "(" in text and all(seen.name != text for seen in model.observables):
-        return reading.pattern(text.strip().strip("|"), model.signature)
+        return qualified_pattern(model, text)
     name = resolve(model, "observable", text)
     formula: Expr | None = next(seen.formula for seen in model.observables if seen.name == name)
     while isinstance(formula, Name):
+        if _updates(model, formula.name):
+            raise ModelError(f"an intervention updates {formula.name}, so observable '{text}' is not always a count")
         formula = model.variables[formula.name].formula
     if not isinstance(formula, Count) or formula.reads:
         raise ModelError(f"observable '{text}' is not the count of one pattern; ask for each pattern that it counts")
     return formula.pattern
+
+
+def _updates(model: Model, name: str) -> list[Expr]:
+    """The formulas that interventions assign to a variable."""
+    effects = (effect for step in model.interventions for effect in step.effects if effect.kind == "update")
+    return [effect.formula for effect in effects if effect.target == name and effect.formula is not None]
 
 
 def _as_embeddings(pattern: SiteGraph, signature: Signature) -> Counter[SiteGraph]:
@@ -192,7 +204,8 @@ class _Algebra:
             )
         for values in itertools.product(*ranges):
             rate = self.formula(rule.formula.bind(dict(zip(counters, map(Number, values), strict=True))))
-            yield rate * self.embeddings(pinned(match.target, dict(zip(counters.values(), values, strict=True))))
+            matches = self.embeddings(pinned(match.target, dict(zip(counters.values(), values, strict=True))))
+            yield _only_with_matches(rate, matches)
 
     def _values(self, rule: Rule, context: SiteGraph, agent: int, site: str) -> range:
         low, high = context[agent].site(site).counter or ANY_VALUE
@@ -229,13 +242,36 @@ class _Algebra:
         return None
 
 
+def _only_with_matches(rate: Any, matches: Any) -> Any:
+    """A rule with no match does not fire, which `k / n` times `n` would hide."""
+    term = rate * matches
+    for count in rate.free_symbols & matches.free_symbols:
+        if matches.subs(count, 0) == 0 and term.subs(count, 0) not in (0, sympy.nan):
+            return sympy.Piecewise((term, matches > 0), (0, True))
+    return term
+
+
 def obstacle(rule: Rule, known: Outline) -> str:
     """Why a count that this rule changes has no moment equation; nothing if it has one."""
     if rule.unary not in (None, rule.formula) and _can_connect(rule, known.signature):
         return "at a rate that depends on whether two agents are in one complex, which no pattern can test"
+    for name in {node.name for node in known.reached(rule.formula) if isinstance(node, Name)}:
+        for update in _updates(known.source, name):
+            if _is_infinite_with(rule.formula, known, name, update):
+                return f"at a rate that is infinite once an intervention has updated {name}"
     if is_constant(rule.formula, known.constants) and not rule.formula.locals():
         return "at an infinite rate" if evaluate_with(rule.formula, known.constants) == math.inf else ""
     return "at a rate that can be infinite" if Number(math.inf) in known.reached(rule.formula) else ""
+
+
+def _is_infinite_with(rate: Expr, known: Outline, name: str, update: Expr) -> bool:
+    if not is_constant(update, known.constants):
+        return Number(math.inf) in known.reached(update)
+    formulas = {own: known.source.variables[own].definitions[0].formula for own in known.constants}
+    constants = constant_values({**formulas, name: Number(evaluate_with(update, known.constants))})
+    if is_constant(rate, constants) and not rate.locals():
+        return bool(evaluate_with(rate, constants) == math.inf)
+    return constants.get(name) == math.inf
 
 
 def _can_connect(rule: Rule, signature: Signature) -> bool:

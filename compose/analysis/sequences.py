@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from compose.analysis.ensemble import as_model
 from compose.analysis.influence import rule_labels
 from compose.base.errors import ModelError, suggestion
+from compose.base.files import PathLike
 from compose.rules.composition import sequential_composites
 from compose.rules.rule import Rule
 from compose.systems.model import Model
 from compose.systems.outline import outline
 
 
-def composites(model: Model, first: str, second: str) -> list[Rule]:
+def composites(model: Model | PathLike, first: str, second: str) -> list[Rule]:
     """The sequential composites of the two rules so named: one for each way in which the second can follow the first.
 
     >>> from compose import parse
@@ -19,6 +21,7 @@ def composites(model: Model, first: str, second: str) -> list[Rule]:
     'one; two' A(x{a/b}), A(x{b/c}) @ j * k
     'one; two' A(x{a/c}) @ j * k
     """
+    model = as_model(model)
     known = outline(model)
     earlier, later = (known.rules[_position(model, name)] for name in (first, second))
     return list(sequential_composites(earlier, later, known.signature))

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import os
+
 from matplotlib.figure import Figure
 
+from compose.analysis.ensemble import as_model
 from compose.analysis.influence import rule_labels
 from compose.base.errors import UsageError, suggestion
 from compose.base.files import PathLike
@@ -24,7 +27,7 @@ _KINDS = {"wiring": wiring_scene, "contact": contact_scene, "influence": influen
 
 
 def diagram(
-    value: Model | Rule | SiteGraph,
+    value: Model | PathLike | Rule | SiteGraph,
     path: PathLike | None = None,
     *,
     kind: str | None = None,
@@ -42,8 +45,8 @@ def diagram(
     chosen = [name for name, given in (("kind", kind), ("rule", rule), ("pattern", pattern)) if given is not None]
     if len(chosen) > 1:
         raise UsageError(f"a diagram shows one thing, so give only one of {' and '.join(chosen)}")
-    if isinstance(value, Model):
-        scene = _model_scene(value, kind, rule, pattern)
+    if isinstance(value, Model | str | os.PathLike):
+        scene = _model_scene(as_model(value), kind, rule, pattern)
     elif not isinstance(value, Rule | SiteGraph):
         raise UsageError(f"a diagram shows a model, a rule or a site graph, but got a {type(value).__name__}")
     elif chosen:

@@ -134,3 +134,10 @@ def test_the_contact_map_shows_bonds_and_owners():
     assert [data["ends"] for data in graph["Person"]["Virus"].values()] == [(("Person", "virus"), ("Virus", "person"))]
     assert (graph.nodes["Person"]["modules"], graph.nodes["BCell"]["modules"]) == (("immune", "spread"), ("immune",))
     assert set(graph.nodes["Person"]["sites"]) == {"virus", "bcell"}
+
+
+def test_a_rule_affects_a_rate_through_an_intervention_that_sets_it():
+    rules = """%var: k 1 %token: c %agent: A() %agent: B()
+        'make' A()+ @ 1  'by k' B()- @ k  'by c' B()- @ |c|  'other' B()- @ 1 """
+    graph = influence_map(parse(rules + "%mod: |A()| > 5 do $UPDATE k 2; %mod: alarm 1 do c <- |A()|;"))
+    assert set(graph.out_edges("make", keys=True)) == {("make", "by k", "rate"), ("make", "by c", "rate")}

@@ -107,6 +107,7 @@ RELAPSE = 0.22 / (0.02 * 0.32)
 STAGED = {
     "relapse": (DIRECT + "P(h{r/i}) @ 0.2", RELAPSE),
     "relapse with some recovered at first": (DIRECT + "P(h{r/i}) @ 0.2 %init: 300 P(h{r})", RELAPSE),
+    "relapse with most recovered at first": (DIRECT + "P(h{r/i}) @ 0.2 %init: 3000 P(h{r})", RELAPSE),
     "relapse with ageing": (DIRECT + "P(h{r/i}) @ 0.2 P(g{y/o}) @ 0.05", RELAPSE),
     "relapse by replacement": (AGENTS + "R()-, I()+ @ 0.2", RELAPSE),
     "relapse with a catalyst": (AGENTS + "D()-, R()-, I()+, D()+ @ 0.05", RELAPSE),
@@ -339,6 +340,8 @@ def test_solving_for_an_open_parameter():
         (lambda: r0(compose.parse(SIR + "P(h{s/i}) @ 0.001")), ModelError, "no infection-free state"),
         (lambda: r0(compose.parse(SIR + "P(h{s/i}) @ 0.001 %init: 9 P(h{r})")), ModelError, "no infection-free"),
         (lambda: r0(compose.parse(SIR + IMPORTS_AMONG_BYSTANDERS)), ModelError, "no infection-free"),
+        (lambda: r0(compose.parse(GROUPS + " P(h{s/i} g{a}) @ 0.001")), ModelError, "no infection-free"),
+        (lambda: r0(compose.parse(VECTOR + "H(h{s/i}) @ 0.001")), ModelError, "no infection-free"),
         (lambda: solve_r0("sir", "I0", 2), ModelError, "found no value of I0"),
         (lambda: solve_r0("sir", "beta", -1), UsageError, "positive"),
         (lambda: solve_r0("sir", "beta", 2, set={"beta": 1}), UsageError, "cannot also be set"),

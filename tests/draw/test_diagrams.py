@@ -213,8 +213,8 @@ def test_rules_are_found_by_name():
 
 
 def test_wrong_arguments():
-    with pytest.raises(UsageError, match="but got a str"):
-        compose.diagram("epidemic")
+    with pytest.raises(UsageError, match="but got a list"):
+        compose.diagram(["epidemic"])
     with pytest.raises(UsageError, match="chooses a picture of a model"):
         compose.diagram(compose.pattern("A()"), kind="contact")
     with pytest.raises(ModelError, match="did you mean 'Person'"):

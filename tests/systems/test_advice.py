@@ -39,7 +39,7 @@ def test_a_modules_own_site_stays_out_of_its_port(partial):
         (lambda: glue([A, B], {"p": [("a", "p")]}), "wire 'p' must be a list of names"),
         (lambda: glue([A, B], partial=True), "partial must be a list of names"),
         (lambda: glue(["immune", "transmission"]), "compose.load"),
-        (lambda: compare("immune", "simple-immune"), "compose.load"),
+        (lambda: compare(["immune"], "simple-immune"), "a library name or a path"),
         (lambda: glue([A, B]).substitute(a="sir"), "compose.load"),
         (lambda: compose.run("sir", 1, engine="reference", set={"N": 1})[["S", "I"]], "one name"),
     ],

@@ -12,7 +12,11 @@ from compose.systems.closing import close
     ("one", "two", "message"),
     [
         ("%agent: A(c)\n%var: k 1", "%agent: A(c)\n%var: k 2", "<two>:3:7: modules give the shared parameter k"),
-        ("%agent: A(c)\n%init: 1 A() %var: k 1", "%agent: A(c)\n%init: 2 A()", "<two>:3:1: both 'one' and 'two' initialise"),
+        (
+            "%agent: A(c)\n%init: 1 A() %var: k 1",
+            "%agent: A(c)\n%init: 2 A()",
+            "<two>:3:1: both 'one' and 'two' initialise",
+        ),
         ("%agent: A(c)\n%open: k(n)", "%agent: A(c)\n%open: k(n, m)", "<two>:3:8: the shared name k takes (n, m)"),
         ("%agent: A(c{=0 / += k})\n%var: k 2", "%agent: A(c{=0 / += 3})", "<two>:2:11: wired ports differ"),
     ],

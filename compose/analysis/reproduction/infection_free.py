@@ -80,25 +80,29 @@ class InfectionFree:
                 innocent[seed] = False
             else:
                 free = larger
-        if self._are_imports(seeds & ~free & onset.species, free):
+        if self._are_imports(seeds & ~free & onset.species, free, downstream):
             raise _no_such_state()
         return free
 
-    def _are_imports(self, suspects: np.ndarray, free: np.ndarray) -> bool:
-        """Whether these, which fall ill on their own, are the healthy: no latent stage, and most of the population."""
-        state, conversions, population = self._onset.state, self._conversions, self._onset.species
-        unexplained = suspects & ~reached(conversions @ sparse.diags_array(1.0 - self._infected), free)
-        if (unexplained & self._catching(~free & ~suspects)).any():
-            # They are hosts, so other agents do not dilute them.
-            population = population & reached(conversions + conversions.T, unexplained)
-        return bool(state[unexplained].sum() > state[population].sum() / 2)
+    def _are_imports(self, suspects: np.ndarray, free: np.ndarray, downstream: np.ndarray) -> bool:
+        """Whether some of these, which fall ill on their own, are healthy hosts and no stage of the infection.
+
+        The healthy can catch it. So may those who relapse, but they have been ill, and are taken to be a minority.
+        """
+        state, conversions = self._onset.state, self._conversions
+        latent = reached(conversions @ sparse.diags_array(1.0 - self._infected), free)
+        # With its hosts all under suspicion, an infected vector has no one to infect, and so passes for free.
+        doubtful = suspects & ~latent & self._catching(~free | downstream)
+        hosts = reached(conversions + conversions.T, doubtful) & self._onset.species
+        never_ill = doubtful & ~reached(conversions, self._infected)
+        return bool(never_ill.any() or state[doubtful].sum() > state[hosts].sum() / 2)
 
     def _catching(self, ill: np.ndarray) -> np.ndarray:
-        """The species that become ill by a rule in which the ill take part."""
+        """Those of the ill whose state a rule changes by way of another of them."""
         catching = np.zeros(len(ill), bool)
         for process in self._onset.processes:
-            meets_the_ill = any(ill[block.reactants].any() for block in process.blocks)
-            if meets_the_ill or ill[self._onset.read_by(process.rate)].any():
+            taking_part = sum(ill[block.reactants].any(axis=0).sum() for block in process.blocks)
+            if taking_part > 1 or ill[self._onset.read_by(process.rate)].any():
                 for block in process.blocks:
                     catching |= block.used @ (ill @ block.made) > 0
         return catching

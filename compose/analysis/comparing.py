@@ -1,0 +1,25 @@
+"""Compare two models, each of which may be given as a library name or a path."""
+
+from __future__ import annotations
+
+from compose.analysis.ensemble import as_model
+from compose.base.files import PathLike
+from compose.systems import comparison
+from compose.systems import isomorphism as isomorphisms
+from compose.systems.comparison import Comparison
+from compose.systems.isomorphism import Isomorphism, Ports
+from compose.systems.model import Model
+
+
+def compare(old: Model | PathLike, new: Model | PathLike) -> Comparison:
+    return comparison.compare(as_model(old), as_model(new))
+
+
+def isomorphism(
+    a: Model | PathLike, b: Model | PathLike, ports: Ports = True, *, closed: bool = False
+) -> Isomorphism | None:
+    return isomorphisms.isomorphism(as_model(a), as_model(b), ports, closed=closed)
+
+
+compare.__doc__ = comparison.compare.__doc__
+isomorphism.__doc__ = isomorphisms.isomorphism.__doc__
