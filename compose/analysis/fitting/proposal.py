@@ -98,12 +98,16 @@ def _clusters(points: np.ndarray) -> list[np.ndarray]:
 
 def _own_roots(points: np.ndarray) -> np.ndarray:
     """By kernel and by point: the spread of the point's neighbours, who are chosen so that no scale matters."""
-    whitened = (points - points.mean(axis=0)) @ np.linalg.inv(_root(points[None])[0])
+    overall = _root(points[None])
+    whitened = (points - points.mean(axis=0)) @ np.linalg.inv(overall[0])
     nearest = np.argsort(cdist(whitened, whitened), axis=1, kind="stable")
     roots = []
     for share, width in _KERNELS:
         size = max(_least_neighbours(points), round(share * len(points)))
-        roots.append(width * _root(points[nearest[:, :size]]))
+        if size < len(points):
+            roots.append(width * _root(points[nearest[:, :size]]))
+        else:
+            roots.append(width * np.repeat(overall, len(points), axis=0))
     return np.stack(roots)
 
 
@@ -124,7 +128,8 @@ def _root(sets: np.ndarray) -> np.ndarray:
     spread = np.sqrt(np.mean(offsets**2, axis=1))
     thickness = _THINNEST if count > 2 * dimensions else 1.0
     widening = (thickness * spread + np.finfo(float).eps)[:, :, None] * np.eye(dimensions)
-    return np.linalg.qr(np.concatenate([offsets / math.sqrt(count), widening], axis=1)).R
+    rows = np.concatenate([offsets / math.sqrt(count), widening], axis=1)
+    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 def _log_normal(points: np.ndarray, centres: np.ndarray, roots: np.ndarray) -> np.ndarray:
