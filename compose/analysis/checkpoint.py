@@ -33,6 +33,9 @@ class Checkpoint:
         """The last value that the file held for this key when it was opened, or `None`."""
         return self._known.get(key)
 
+    def holds_only_other_work(self, identity: str) -> bool:
+        return bool(self._known) and identity not in self._known
+
     def put(self, key: str, value: Any) -> None:
         if self._path is None:
             return

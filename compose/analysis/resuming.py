@@ -31,7 +31,7 @@ class Journal:
 
     def __init__(self, path: PathLike | None, engines: Sequence[Engine], settings: Any, seed: int | None) -> None:
         self._checkpoint, self._recording = Checkpoint(path), path is not None
-        self._identity = _identity(engines, settings) if self._recording else ""
+        self._identity = identity_of(engines, settings) if self._recording else ""
         self._seed_is_ours = seed is None
         self.seed = root_seed(engines[0].model, self._checkpoint.get(self._identity) if seed is None else seed)
         self._seed_is_kept = self._checkpoint.get(self._identity) == self.seed
@@ -69,7 +69,8 @@ class Journal:
         return f"{self._identity} {self.seed} {key}"
 
 
-def _identity(engines: Sequence[Engine], settings: Any) -> str:
+def identity_of(engines: Sequence[Engine], settings: Any) -> str:
+    """Differs between two pieces of work whose runs could differ, as they can between versions of this package."""
     described = []
     for engine in engines:
         model = engine.model

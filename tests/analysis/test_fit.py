@@ -133,6 +133,26 @@ def test_a_checkpoint_serves_only_the_problem_that_made_it(tmp_path):
     assert (tmp_path / "notes").read_text() == "mine"
 
 
+def test_a_checkpoint_of_the_first_release_opens_and_is_added_to(tmp_path, capsys):
+    """It holds a seed and distances, under digests of trials that are no longer proposed."""
+    journal, old = (
+        tmp_path / "journal",
+        '{"kappa-compose checkpoint": 1}\n\n["9f2c", 7]\n["04be", 1.5]\n["77a1", Infinity]',
+    )
+    journal.write_text(old)
+    first = compose.fit(chain(), data(), PRIORS, engine=Noisy, checkpoint=journal, **SMALL)
+    assert "another version: starting afresh" in capsys.readouterr().err and journal.read_text().startswith(old)
+    again = compose.fit(chain(), data(), PRIORS, engine=Noisy, checkpoint=journal, **SMALL)
+    said = capsys.readouterr().err
+    assert "resumed from the checkpoint" in said and "afresh" not in said and again.table().equals(first.table())
+
+
+def test_a_calibration_whose_name_leaves_no_room_for_a_checkpoint_is_still_written(cli, files):
+    output = Path("c" * 245 + ".toml")
+    assert cli(*COMMAND.split(), "--generations", "1", "--jobs", "1", "-o", output).status == 0
+    assert "k1" in tomllib.loads(output.read_text())["parameters"]
+
+
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 def test_a_killed_fit_resumes_to_the_same_bytes(cli, files):
     arguments, journal = [*COMMAND.split(), "--generations", "3", "--jobs", "1", "-o"], Path("killed.toml.checkpoint")

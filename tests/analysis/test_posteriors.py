@@ -138,6 +138,23 @@ CASES = {"time": [10, 20, 30, 40, 50], "I": [12, 92, 149, 62, 17]}
 PLAIN = compose.parse("%agent: A()  %var: k 0  %init: 1 A()  %obs: Y k")
 
 
+def test_a_fit_keeps_a_mode_that_is_nine_times_narrower_than_the_other():
+    match = {"Y": "(k - 1) * (k + 1) * 3 ^ k"}
+    found = compose.fit(PLAIN, {"time": [1], "Y": [0]}, {"k": "uniform(-2, 2)"}, match, seed=1, jobs=1).table()
+    weights, small = found.index.to_numpy(), found.k.to_numpy() > 0
+    assert abs(weights @ small - 0.1) < ERRORS * math.sqrt(weights**2 @ (small - 0.1) ** 2)
+
+
+def test_a_simulated_outbreak_gives_the_posterior_of_its_exact_chain():
+    """Of three people, the first case infects just one other with chance 2b / (2b + 1) / (b + 1)²."""
+    model = compose.parse("""%agent: P(x{s i r})  %var: b 1  %init: 2 P()  %init: 1 P(x{i})  %obs: R |P(x{r})|
+        P(x{i}), P(x{s/i}) @ b   P(x{i/r}) @ 1""")
+    found = compose.fit(model, {"time": [100], "R": [2]}, {"b": "uniform(0, 4)"}, seed=1, jobs=1).table()
+    grid = np.linspace(0, 4, 20_001)
+    mass = np.cumsum(2 * grid / (2 * grid + 1) / (grid + 1) ** 2)
+    assert_follows(lambda values: np.interp(values, grid, mass / mass[-1]), found.b.to_numpy(), found.index.to_numpy())
+
+
 def test_a_fit_gets_past_the_runs_that_die_out():
     """The data are an outbreak at about beta = 0.5, and a flat line is at RMS 84."""
     with warnings.catch_warnings():

@@ -18,6 +18,7 @@ from compose.analysis.fitting.result import Fit
 from compose.analysis.fitting.smc import Population, Search, last_population
 from compose.analysis.fitting.summaries import INTERVAL, central_row, effective_size, quantiles, rounded, shortened
 from compose.analysis.fitting.trials import Trials
+from compose.analysis.progress import report
 from compose.analysis.sampling import check_count, root_seed
 from compose.analysis.workers import Workers
 from compose.base.errors import ModelError, ModelWarning, UsageError
@@ -72,6 +73,8 @@ def fit(
     texts = {name: match[name] if match else name for name in series.series}
     problem = Problem(simulator, series, texts, runs)
     journal, identity = Checkpoint(checkpoint), problem.identity()
+    if journal.holds_only_other_work(identity):
+        report("the checkpoint is of another model, other data or another version: starting afresh", progress)
 
     search = Search(chosen, particles, generations, tolerance, _seed(compiled.model, seed, journal, identity), progress)
     with Workers(problem, compiled.releases_gil, jobs, scheduler) as workers:

@@ -12,7 +12,7 @@ import numpy as np
 from compose.analysis.ensemble import Simulator, engine_for
 from compose.analysis.measures import measured, read_measure
 from compose.analysis.pools import Poll
-from compose.analysis.resuming import _identity
+from compose.analysis.resuming import identity_of
 from compose.analysis.sampling import rows_at, run_seed
 from compose.base.errors import ComposeError, Declined, ModelError
 from compose.formats.data import Data
@@ -89,4 +89,4 @@ class Problem:
         """Differs between any two problems in which one trial could give two distances."""
         engine = engine_for(self.simulator)
         asked = (list(self.texts.values()), self.runs, self.data.times, self.observed)
-        return _identity([engine], (engine.model.source.signature, asked))
+        return identity_of([engine], (engine.model.source.signature, asked))

@@ -59,33 +59,31 @@ def command(
     running.check_outputs([output, plot, plot_posterior], [*models, data, *swapped.values(), *(calibrations or ())])
     for path in filter(None, (plot, plot_posterior)):
         check_picture_path(path)
-    checkpoint = None if output.exists() and not output.is_file() else output.with_name(f"{output.name}.checkpoint")
-    found = fit(
-        running.calibrated_model(models, calibrations, values, swapped),
-        data,
-        options.assignments(priors, "--prior"),
-        options.assignments(matches, "--match"),
-        time=time,
-        decimal=decimal,
-        particles=particles,
-        generations=generations,
-        tolerance=tolerance,
-        runs=runs,
-        seed=seed,
-        engine=engine,
-        set=values,
-        checkpoint=checkpoint,
-        jobs=jobs,
-        scheduler=scheduler,
-    )
-    found.save(output)
-    options.tell(f"The calibration is in {output}")
-    for subject, picture, draw in (("fit", plot, found.plot), ("posterior", plot_posterior, found.plot_posterior)):
-        if picture:
-            draw(picture)
-            options.tell(f"The plot of the {subject} is in {picture}")
-    if checkpoint:
-        checkpoint.unlink(missing_ok=True)
+    with running.checkpoint_beside(output) as checkpoint:
+        found = fit(
+            running.calibrated_model(models, calibrations, values, swapped),
+            data,
+            options.assignments(priors, "--prior"),
+            options.assignments(matches, "--match"),
+            time=time,
+            decimal=decimal,
+            particles=particles,
+            generations=generations,
+            tolerance=tolerance,
+            runs=runs,
+            seed=seed,
+            engine=engine,
+            set=values,
+            checkpoint=checkpoint,
+            jobs=jobs,
+            scheduler=scheduler,
+        )
+        found.save(output)
+        options.tell(f"The calibration is in {output}")
+        for subject, picture, draw in (("fit", plot, found.plot), ("posterior", plot_posterior, found.plot_posterior)):
+            if picture:
+                draw(picture)
+                options.tell(f"The plot of the {subject} is in {picture}")
     _summarise(found)
 
 
