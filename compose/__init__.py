@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from compose import laws as laws
+    from compose import theory as theory
     from compose.analysis.comparing import compare, isomorphism
     from compose.analysis.ensemble import Simulator, prepare, run
     from compose.analysis.equations import equations
@@ -94,8 +95,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name == "laws":
-        return importlib.import_module("compose.laws")
+    if name in ("laws", "theory"):
+        return importlib.import_module(f"compose.{name}")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"compose.{home}"), name)

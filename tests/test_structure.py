@@ -9,7 +9,20 @@ from support import ROOT
 
 import compose
 
-LAYERS = ["base", "graphs", "rules", "notation", "systems", "formats", "engines", "analysis", "draw", "laws", "cli"]
+LAYERS = [
+    "base",
+    "graphs",
+    "rules",
+    "notation",
+    "systems",
+    "formats",
+    "engines",
+    "analysis",
+    "draw",
+    "theory",
+    "laws",
+    "cli",
+]
 SOURCES = sorted((ROOT / "compose").glob("*/**/*.py"))
 
 

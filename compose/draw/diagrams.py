@@ -11,23 +11,26 @@ from compose.analysis.influence import rule_labels
 from compose.base.errors import UsageError, suggestion
 from compose.base.files import PathLike
 from compose.draw.contacts import contact_scene
+from compose.draw.derivations import derivation_scene
 from compose.draw.figures import check_picture_path, finished
 from compose.draw.influences import influence_scene
 from compose.draw.rendering import render
 from compose.draw.scene import Scene
 from compose.draw.sitegraphs import graph_scene
-from compose.draw.spans import rule_scene
+from compose.draw.spans import rule_scene, span_scene
 from compose.draw.wiring import wiring_scene
 from compose.graphs.sitegraph import SiteGraph
 from compose.notation import reading
+from compose.rules.rewriting import Derivation
 from compose.rules.rule import Rule
+from compose.rules.span import Span
 from compose.systems.model import Model
 
 _KINDS = {"wiring": wiring_scene, "contact": contact_scene, "influence": influence_scene}
 
 
 def diagram(
-    value: Model | PathLike | Rule | SiteGraph,
+    value: Model | PathLike | Rule | Span | Derivation | SiteGraph,
     path: PathLike | None = None,
     *,
     kind: str | None = None,
@@ -35,6 +38,8 @@ def diagram(
     pattern: str | None = None,
 ) -> Figure:
     """Draw a site graph, a rule or a model, and save it if `path` is given, as PNG, SVG or PDF by its suffix.
+
+    A span is drawn as a rule is, and a derivation from `compose.theory.rewrite` as its two squares.
 
     A model is drawn as its wiring diagram if it was glued, and otherwise as its contact map. At most one argument
     chooses another picture of it: `kind` is "wiring", "contact" or "influence", `rule` names one of its rules, and
@@ -47,13 +52,23 @@ def diagram(
         raise UsageError(f"a diagram shows one thing, so give only one of {' and '.join(chosen)}")
     if isinstance(value, Model | str | os.PathLike):
         scene = _model_scene(as_model(value), kind, rule, pattern)
-    elif not isinstance(value, Rule | SiteGraph):
+    elif not isinstance(value, Rule | Span | Derivation | SiteGraph):
         raise UsageError(f"a diagram shows a model, a rule or a site graph, but got a {type(value).__name__}")
     elif chosen:
         raise UsageError(f"{chosen[0]} chooses a picture of a model, but this is a {type(value).__name__}")
     else:
-        scene = rule_scene(value) if isinstance(value, Rule) else graph_scene(value)
+        scene = _value_scene(value)
     return finished(render(scene), path)
+
+
+def _value_scene(value: Rule | Span | Derivation | SiteGraph) -> Scene:
+    if isinstance(value, Rule):
+        return rule_scene(value)
+    if isinstance(value, Span):
+        return span_scene(value)
+    if isinstance(value, Derivation):
+        return derivation_scene(value)
+    return graph_scene(value)
 
 
 def _model_scene(model: Model, kind: str | None, rule: str | None, pattern: str | None) -> Scene:

@@ -25,38 +25,47 @@ from compose.draw.scene import (
 )
 from compose.draw.sitegraphs import View, link_key, view_scenes
 from compose.graphs.expressions import operand_text
-from compose.graphs.sitegraph import ANY_VALUE, counter_text
+from compose.graphs.sitegraph import ANY_VALUE, SiteGraph, counter_text
 from compose.rules.rule import Rule
+from compose.rules.span import Span
 
-_HEADINGS = (("L", "before"), ("K", "kept"), ("R", "after"))
+SPAN_HEADINGS = (("L", "before"), ("K", "kept"), ("R", "after"))
 _WIDEST_IN_A_ROW = 235
 
 
 def rule_scene(rule: Rule, types: Iterable[str] = ()) -> Scene:
-    graphs = view_scenes(_views(rule), types)
-    left, kept, right = (_panel(graph, *heading) for graph, heading in zip(graphs, _HEADINGS, strict=True))
-    if left.width <= max(_WIDEST_IN_A_ROW, left.height):
-        span = beside([left, _arrow(-1), kept, _arrow(1), right])
-    else:
-        span = above([left, _arrow(-1j), kept, _arrow(1j), right], align=0.5)
+    span = _three_panels(rule, types)
     facts = above([paragraph(fact, max(50, int(span.width / 5.6)), 10, INK) for fact in _facts(rule)], 2)
-    key = legend(
-        [([swatch(LOSS)], "removed"), ([swatch(GAIN)], "added"), *link_key([rule.left, rule.right])], span.width
-    )
+    key = change_key([rule.left, rule.right], span.width)
     return titled(rule.name, rule.module and f"in {rule.module}", span, facts, key)
+
+
+def span_scene(span: Span) -> Scene:
+    panels = _three_panels(Rule(span), ())
+    return titled("", "", panels, change_key([span.left, span.right], panels.width))
+
+
+def change_key(graphs: Iterable[SiteGraph], room: float) -> Scene:
+    return legend([([swatch(LOSS)], "removed"), ([swatch(GAIN)], "added"), *link_key(graphs)], room)
+
+
+def _three_panels(rule: Rule, types: Iterable[str]) -> Scene:
+    graphs = view_scenes(_views(rule), types)
+    left, kept, right = (panel(graph, *heading) for graph, heading in zip(graphs, SPAN_HEADINGS, strict=True))
+    if left.width <= max(_WIDEST_IN_A_ROW, left.height):
+        return beside([left, arrow(-1), kept, arrow(1), right])
+    return above([left, arrow(-1j), kept, arrow(1j), right], align=0.5)
 
 
 def _views(rule: Rule) -> list[View]:
     """An agent's place is its position in L; created agents come after those."""
     span, size = rule.span, len(rule.left)
     kept = dict(zip(span.to_left.images, span.context, strict=True))
-    place = {after: before for before, after in span.kept.items()}
-    place |= {after: size + extra for extra, after in enumerate(span.created)}
     before, during, after = _counters(rule)
     return [
         View(rule.left, range(size), kept, LOSS, before),
         View(span.context, list(kept), counters=during),
-        View(rule.right, [place[position] for position in range(len(rule.right))], kept, GAIN, after),
+        View(rule.right, span.places, kept, GAIN, after),
     ]
 
 
@@ -81,13 +90,13 @@ def _counters(rule: Rule) -> list[dict[tuple[int, str], tuple[str, str]]]:
     return [before, during, after]
 
 
-def _panel(graph: Scene, letter: str, meaning: str) -> Scene:
+def panel(graph: Scene, letter: str, meaning: str) -> Scene:
     heading = padded(beside([text(letter, 11, bold=True), text(meaning, 9, MUTED)], 5, 0.8), 6)
     room = Scene(graph.shapes, complex(max(graph.width, 70), max(graph.height, 10)))
     return framed(padded(above([heading, room, Scene(size=1j)], 5), 4 + 6j), PANEL)
 
 
-def _arrow(heading: complex) -> Scene:
+def arrow(heading: complex) -> Scene:
     middle = 15 + 15j
     return Scene((curve(straight(middle - 10 * heading, middle + 10 * heading), MUTED, "arrow"),), 2 * middle)
 

@@ -11,21 +11,24 @@ from compose.base.errors import ModelError
 from compose.base.files import clean_text
 from compose.formats.kappa import read_kappa
 from compose.graphs.expressions import name_text
+from compose.graphs.signature import Signature
+from compose.graphs.sitegraph import SiteGraph
 from compose.notation.lexer import Source
 from compose.rules.rule import Rule
 from compose.rules.symbolic import as_expression
+from compose.rules.validity import check_rule
 from compose.systems.model import Model
 
 
 def module(
     name: str,
     *,
-    agents: Iterable[str] = (),
+    agents: Iterable[str] | Signature = (),
     tokens: Iterable[str] = (),
     rules: Mapping[str, str | Rule | tuple[str, Any]] | None = None,
     parameters: Mapping[str, Any] | None = None,
     open: Iterable[str] = (),
-    init: Mapping[str, Any] | None = None,
+    init: Mapping[str | SiteGraph, Any] | None = None,
     observe: Mapping[str, Any] | None = None,
     interventions: Iterable[str] = (),
     ports: Mapping[str, str] | None = None,
@@ -33,12 +36,18 @@ def module(
     """A module from its pieces, each in Kappa's notation. A number or a sympy expression can stand for any formula.
 
     A rule is text with its rate, a pair of text and a rate, or a `Rule`. `init` maps patterns and tokens to amounts.
+    `agents` may be a whole `Signature`, whose bonds are then the only ones allowed.
 
     >>> import sympy
     >>> decay = module("decay", agents=["A()"], rules={"die": ("A()-", 2 * sympy.Symbol("k"))}, init={"A()": 10})
     >>> decay.rules[0].rate, decay.open_names
     (2*k, ['k'])
     """
+    signature = None
+    if isinstance(agents, Signature):
+        signature = agents
+        agents = [signature.agent_text(agent) for agent in signature.agents]
+        tokens = [*signature.tokens, *_items(tokens)]
     statements = [
         *(("agents", f"%agent: {agent}") for agent in _items(agents)),
         *(("tokens", f"%token: {token}") for token in _items(tokens)),
@@ -51,7 +60,10 @@ def module(
         *((f"port {key}", f"%port: {key} {shared}") for key, shared in (ports or {}).items()),
     ]
     sources = [Source(f"<{name}: {part}>", clean_text(text)) for part, text in statements]
-    return read_kappa(sources or [Source(f"<{name}>", "")], name)
+    model = read_kappa(sources or [Source(f"<{name}>", "")], name)
+    if signature is None:
+        return model
+    return attrs.evolve(model, signature=attrs.evolve(model.signature, bonds=signature.bonds))
 
 
 def _items(values: Iterable[str]) -> Iterable[str]:
@@ -71,4 +83,7 @@ def _text(formula: Any) -> str:
 def _rule_text(rule: str | Rule | tuple[str, Any]) -> str:
     if isinstance(rule, tuple):
         return f"{rule[0]} @ {_text(rule[1])}"
-    return str(attrs.evolve(rule, name="")) if isinstance(rule, Rule) else rule
+    if not isinstance(rule, Rule):
+        return rule
+    check_rule(rule)
+    return str(attrs.evolve(rule, name=""))

@@ -34,7 +34,7 @@ def pushout(to_a: Embedding, to_b: Embedding) -> tuple[Embedding, Embedding]:
         for site in agent.sites:
             incoming = site._replace(link=moved(site.link, images))
             sites[site.name] = _join(sites.get(site.name, Site(site.name)), incoming, typed)
-        draft.agents[position] = Agent(agent.type, sites.values())
+        draft.agents[position] = Agent.unchecked(agent.type, sites.values())
     apex = draft.graph()
     return Embedding(a, apex, range(len(a))), Embedding(b, apex, images)
 

@@ -1,45 +1,96 @@
-"""Embeddings: maps of one site graph to distinct agents of another that keep every test."""
+"""Morphisms of site graphs keep every test. Embeddings are those that also keep agents apart."""
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, Self
 
 import attrs
 
-from compose.graphs.sitegraph import ANY_VALUE, BOUND, FREE, Bond, BoundTo, Link, Site, SiteGraph
+from compose.base.errors import UsageError
+from compose.base.values import call_repr, is_position, is_whole, require_type, wrong_value
+from compose.graphs.morphism import Morphism, require_composable
+from compose.graphs.sitegraph import ANY_VALUE, BOUND, FREE, Bond, BondLabels, BoundTo, Link, Site, SiteGraph, site_text
 
 
 def _images(images: Iterable[int]) -> tuple[int, ...]:
-    return tuple(images)
+    try:
+        return tuple(images)
+    except TypeError:
+        raise wrong_value("the images", "a list of positions", images) from None
 
 
-@attrs.frozen
-class Embedding:
-    """Agent `i` of `source` goes to agent `images[i]` of `target`."""
+@attrs.frozen(repr=False)
+class GraphMorphism(Morphism):
+    """Agent `i` of the domain goes to agent `images[i]` of the codomain, which passes its tests. Agents may merge."""
 
-    source: SiteGraph
-    target: SiteGraph
+    source: SiteGraph = attrs.field(alias="domain")
+    target: SiteGraph = attrs.field(alias="codomain")
     images: tuple[int, ...] = attrs.field(converter=_images)
 
+    def __attrs_post_init__(self) -> None:
+        require_type(self.source, SiteGraph, "the domain")
+        require_type(self.target, SiteGraph, "the codomain")
+
+    def __repr__(self) -> str:
+        return call_repr(type(self).__name__, self.source, self.target, list(self.images))
+
     @classmethod
-    def identity(cls, graph: SiteGraph) -> Embedding:
-        return cls(graph, graph, range(len(graph)))
+    def identity(cls, graph: SiteGraph) -> Self:
+        return cls(graph, graph, range(len(require_type(graph, SiteGraph, "the domain"))))
+
+    @property
+    def domain(self) -> SiteGraph:
+        return self.source
+
+    @property
+    def codomain(self) -> SiteGraph:
+        return self.target
 
     def __call__(self, position: int) -> int:
         return self.images[position]
 
-    def then(self, other: Embedding) -> Embedding:
-        return Embedding(self.source, other.target, (other.images[image] for image in self.images))
+    def then(self, other: GraphMorphism) -> Any:
+        """`self >> other`, which is an embedding if both are."""
+        require_composable(self.target, require_type(other, GraphMorphism, "the second morphism").source)
+        for morphism in (self, other):
+            for fault in morphism._position_faults():
+                raise UsageError(f"cannot compose: {fault}")
+        kind = Embedding if isinstance(self, Embedding) and isinstance(other, Embedding) else GraphMorphism
+        return kind(self.source, other.target, (other.images[image] for image in self.images))
 
-    __rshift__ = then
+    def _position_faults(self) -> Iterator[str]:
+        if len(self.images) != len(self.source):
+            yield f"the domain has {len(self.source)} agents, but there are {len(self.images)} images"
+        for image in self.images:
+            if not is_position(image, len(self.target)):
+                yield f"{image!r} is no position in the codomain, which has {len(self.target)} agents"
 
-    @property
-    def is_valid(self) -> bool:
-        """Whether this really is an embedding: total, injective, and true to every test."""
-        return len(self.images) == len(set(self.images)) == len(self.source) and all(
-            _agent_holds(self.source, self.target, position, self.images) for position in range(len(self.source))
-        )
+    def _faults(self) -> Iterator[str]:
+        if misplaced := list(self._position_faults()):
+            yield from misplaced
+            return
+        for position, agent in enumerate(self.source):
+            image = self.target[self(position)]
+            if agent.type != image.type:
+                yield f"agent {position} is of type {agent.type}, but its image is of type {image.type}"
+                continue
+            for test in agent.sites:
+                if not _site_holds(test, image.site(test.name), self.target, self.images):
+                    text = site_text(test, position, BondLabels())
+                    yield f"agent {position} ({agent.type}) has {text}, but its image, agent {self(position)}, does not"
+
+
+@attrs.frozen(repr=False)
+class Embedding(GraphMorphism):
+    """A morphism of site graphs that keeps agents apart. A match is one."""
+
+    def _faults(self) -> Iterator[str]:
+        yield from super()._faults()
+        for one, other in itertools.pairwise(sorted(filter(is_whole, self.images))):
+            if one == other:
+                yield f"two agents have the same image, agent {one}"
 
 
 def link_implies(found: Link | None, test: Link | None, target: SiteGraph) -> bool:

@@ -15,6 +15,7 @@ import attrs
 
 from compose.base import limits
 from compose.base.errors import ModelError, Place
+from compose.base.values import list_of, number_repr, require_name, require_type, wrong_value
 from compose.graphs.sitegraph import BondLabels, SiteGraph, site_text
 
 NAME_PATTERN = r"(?:[A-Za-z]|[_~](?=[A-Za-z0-9_~+-]))[A-Za-z0-9_~+-]*"
@@ -25,6 +26,13 @@ CONDITIONS = (*COMPARISONS, "&&", "||", "not", "true", "false")
 CLOCKS = ("T", "E", "E-", "Tmax", "Emax", "Tsim")
 _BINDING = {"||": 1, "&&": 2, **dict.fromkeys(COMPARISONS, 3), "+": 4, "*": 5, "/": 5, "mod": 6, "^": 7}
 _SMALL = 8
+_ANY_ARITY = ("+", "*", "&&", "||", "max", "min")
+_ARITY = {
+    **dict.fromkeys(("true", "false"), 0),
+    **dict.fromkeys(("neg", "not", *FUNCTIONS), 1),
+    **dict.fromkeys(("/", "^", "mod", *COMPARISONS), 2),
+    "if": 3,
+}
 
 
 class Expr:
@@ -67,9 +75,25 @@ class Expr:
         return self.transformed(lambda node: Local(node.name) if isinstance(node, Name) and node.name in own else node)
 
 
-@attrs.frozen
+def _float(value: float) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise wrong_value("the value of a Number", "a number", value) from None
+
+
+def _operands(operands: Iterable[Expr]) -> tuple[Expr, ...]:
+    return list_of(operands, Expr, "the operands")
+
+
+@attrs.frozen(repr=False)
 class Number(Expr):
-    value: float = attrs.field(converter=float)
+    """A constant."""
+
+    value: float = attrs.field(converter=_float)
+
+    def __repr__(self) -> str:
+        return f"Number({number_repr(self.value)})"
 
     def __str__(self) -> str:
         return "(0 / 0)" if math.isnan(self.value) else number_text(self.value)
@@ -145,7 +169,7 @@ class Apply(Expr):
     """An operator on its operands. `+`, `*`, `&&` and `||` take any number, from the left; `a - b` is `a + neg b`."""
 
     operator: str
-    operands: tuple[Expr, ...] = ()
+    operands: tuple[Expr, ...] = attrs.field(default=(), converter=_operands)
     height: int = attrs.field(init=False, eq=False, repr=False)
 
     @height.default
@@ -181,7 +205,7 @@ class Call(Expr):
     """A use of a rate function that `%open` declares."""
 
     name: str
-    operands: tuple[Expr, ...] = ()
+    operands: tuple[Expr, ...] = attrs.field(default=(), converter=_operands)
     place: Place | None = attrs.field(default=None, eq=False, repr=False)
 
     @property
@@ -196,6 +220,25 @@ class Call(Expr):
 
 
 ZERO, ONE, TRUE, FALSE, TIME = Number(0), Number(1), Apply("true"), Apply("false"), Clock("T")
+
+
+def check_node(node: Expr) -> None:
+    """Refuse a node that no Kappa text could give."""
+    match node:
+        case Apply(operator, operands) if operator in _ANY_ARITY:
+            if not operands:
+                raise ModelError(f"operator {operator} needs operands")
+        case Apply(operator, operands):
+            if operator not in _ARITY:
+                raise ModelError(f"there is no operator {operator!r} (there are {' '.join([*_ANY_ARITY, *_ARITY])})")
+            if len(operands) != _ARITY[operator]:
+                raise ModelError(f"operator {operator} takes {_ARITY[operator]} operands, not {len(operands)}")
+        case Name(name) | Local(name) | Call(name) | Amount(name):
+            require_name(name, f"the name in a {type(node).__name__}")
+        case Count(pattern):
+            require_type(pattern, SiteGraph, "what a Count counts")
+        case Clock(name) if name not in CLOCKS:
+            raise wrong_value("a clock", f"one of {', '.join(CLOCKS)}", name)
 
 
 def is_condition(expression: Expr) -> bool:

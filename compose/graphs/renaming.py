@@ -1,4 +1,4 @@
-"""Morphisms of signatures, given by what they do to names, and their action on typed things."""
+"""Changes of name, and their action on typed things. A morphism of signatures acts through one."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import attrs
 
 from compose.graphs.expressions import Amount, Call, Count, Expr, Name, Read
-from compose.graphs.signature import BondType, SiteType
+from compose.graphs.signature import BondType, Signature, SiteType
 from compose.graphs.sitegraph import Agent, Bond, BoundTo, Link, Site, SiteGraph
 
 Key = tuple[str, ...]
@@ -40,10 +40,11 @@ class Renaming:
         return frozenset(map(self.end, bond))
 
     def graph(self, graph: SiteGraph) -> SiteGraph:
-        return SiteGraph(
-            Agent(self.name("agent", agent.type), (self._site(agent.type, site, graph) for site in agent.sites))
-            for agent in graph
-        )
+        return SiteGraph.unchecked(self._agent(agent, graph) for agent in graph)
+
+    def _agent(self, agent: Agent, graph: SiteGraph) -> Agent:
+        sites = (self._site(agent.type, site, graph) for site in agent.sites)
+        return Agent.unchecked(self.name("agent", agent.type), sites)
 
     def _site(self, agent: str, site: Site, graph: SiteGraph) -> Site:
         state = site.state and self.name("state", agent, site.name, site.state)
@@ -63,6 +64,14 @@ class Renaming:
             tuple(attrs.evolve(r, low=self.expression(r.low), high=self.expression(r.high)) for r in kind.ranges),
             tuple(self.name("state", agent, site, state) for state in kind.defaults),
         )
+
+    def signature(self, signature: Signature) -> Signature:
+        """The image of a signature. Agents that merge pool their sites."""
+        agents: dict[str, dict[str, SiteType]] = {self.name("agent", agent): {} for agent in signature.agents}
+        for agent, site, kind in signature.sites():
+            agents[self.name("agent", agent)][self.name("site", agent, site)] = self.site_type(agent, site, kind)
+        tokens = dict.fromkeys(self.name("token", token) for token in signature.tokens)
+        return Signature.unchecked(agents, frozenset(map(self.bond_type, signature.bonds)), tuple(tokens))
 
     def expression(self, expression: Expr) -> Expr:
         return expression.transformed(self._node)

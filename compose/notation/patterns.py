@@ -184,8 +184,8 @@ def site_graph(agents: Sequence[WrittenAgent]) -> SiteGraph:
         link = site.link if isinstance(site.link, Stub | BoundTo) else partner.get(Bond(position, site.name))
         return Site(site.name, link, None if site.state == WILD else site.state, site.test)
 
-    return SiteGraph(
-        Agent(agent.type, (resolved(position, site) for site in agent.sites.values()))
+    return SiteGraph.unchecked(
+        Agent.unchecked(agent.type, (resolved(position, site) for site in agent.sites.values()))
         for position, agent in enumerate(agents)
     )
 

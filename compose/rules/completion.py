@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from compose.base.errors import ModelError, Place
+from compose.graphs.embeddings import Embedding
 from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import ANY_VALUE, Agent, SiteGraph
 from compose.rules.rule import Rule
@@ -40,6 +41,14 @@ def check_counters(agents: Iterable[Agent], signature: Signature, place: Place |
                         f"its range is {least} to {greatest}",
                         place,
                     )
+
+
+def check_no_overstep(rule: Rule, match: Embedding, signature: Signature) -> None:
+    for agent, site, delta in rule.steps:
+        image = match.target[match(agent)]
+        _, value = image.site(site).counter or (0, 0)
+        if value + delta > signature.agents[image.type][site].bounds[1]:
+            raise overstep(rule, agent, site, signature)
 
 
 def overstep(rule: Rule, agent: int, site: str, signature: Signature) -> ModelError:

@@ -22,7 +22,10 @@ from compose.rules.span import Span
 
 @attrs.frozen
 class Derivation:
-    """The whole diagram of one rewriting step. The agents of `span` extend the rule's, at the same positions."""
+    """The whole diagram of one rewriting step. The agents of `span` extend the rule's, at the same positions.
+
+    `match` is L → G, `to_context` K → D, `context_in_host` D → G, `context_in_result` D → H, and `comatch` R → H.
+    """
 
     span: Span
     match: Embedding

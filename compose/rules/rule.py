@@ -2,12 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import attrs
 
-from compose.base.errors import Place
+from compose.base.errors import ModelError, Place
+from compose.base.values import (
+    call_repr,
+    is_position,
+    is_whole,
+    list_of,
+    listed,
+    require_name,
+    require_type,
+    wrong_value,
+)
 from compose.graphs.canonical import canonical
 from compose.graphs.expressions import ONE, Expr, Read, operand_text
 from compose.graphs.renaming import Renaming
@@ -24,7 +34,33 @@ class Step(NamedTuple):
     delta: int
 
 
-@attrs.frozen
+def _formula(value: Any) -> Expr:
+    if isinstance(value, str):
+        raise wrong_value("a formula", "a number, a sympy expression or expression(text)", value)
+    return as_expression(value)
+
+
+def _optional_formula(value: Any) -> Expr | None:
+    return None if value is None else _formula(value)
+
+
+def _reads(reads: Iterable[Read]) -> tuple[Read, ...]:
+    return list_of(reads, Read, "the reads of a rule")
+
+
+def _steps(steps: Iterable[Step]) -> tuple[Step, ...]:
+    return list_of(steps, Step, "the steps of a rule")
+
+
+def _tokens(tokens: Mapping[str, Any] | Iterable[tuple[str, Any]]) -> tuple[tuple[str, Expr], ...]:
+    pairs = listed(tokens.items() if isinstance(tokens, dict) else tokens, "the tokens of a rule")
+    for pair in pairs:
+        if not (isinstance(pair, tuple) and len(pair) == 2 and isinstance(pair[0], str)):
+            raise wrong_value("the tokens of a rule", "a dict from names to amounts", tokens)
+    return tuple((token, _formula(amount)) for token, amount in pairs)
+
+
+@attrs.frozen(repr=False)
 class Rule:
     """Every embedding of `left` fires at the rate `formula`, or at `unary` if it lies within one complex.
 
@@ -32,15 +68,47 @@ class Rule:
     """
 
     span: Span
-    formula: Expr = attrs.field(default=ONE, converter=as_expression)
+    formula: Expr = attrs.field(default=ONE, converter=_formula)
     name: str = ""
-    reads: tuple[Read, ...] = ()
-    steps: tuple[Step, ...] = ()
-    tokens: tuple[tuple[str, Expr], ...] = ()
-    unary: Expr | None = None
-    horizon: Expr | None = None
+    reads: tuple[Read, ...] = attrs.field(default=(), converter=_reads)
+    steps: tuple[Step, ...] = attrs.field(default=(), converter=_steps)
+    tokens: tuple[tuple[str, Expr], ...] = attrs.field(default=(), converter=_tokens)
+    unary: Expr | None = attrs.field(default=None, converter=_optional_formula)
+    horizon: Expr | None = attrs.field(default=None, converter=_optional_formula)
     path: tuple[str, ...] = ()
     place: Place | None = attrs.field(default=None, eq=False, repr=False)
+
+    def __attrs_post_init__(self) -> None:
+        require_type(self.span, Span, "the span of a rule")
+        require_type(self.name, str, "the name of a rule")
+        for name, agent, site in self.reads:
+            require_name(name, "the name of a read")
+            require_name(site, f"the counter that {name} reads")
+            if not is_position(agent, len(self.left)):
+                raise ModelError(f"{name} reads agent {agent!r}, but the left side has {len(self.left)} agents")
+        for agent, site, delta in self.steps:
+            require_name(site, "the counter of a step")
+            if not (is_whole(agent) and agent in self.span.kept):
+                raise ModelError(f"counter {site} is stepped on agent {agent!r}, which the rule does not keep")
+            if not is_whole(delta):
+                raise wrong_value(f"the step of counter {site}", "a whole number", delta)
+
+    @classmethod
+    def between(
+        cls, left: SiteGraph, right: SiteGraph, kept: Mapping[int, int], rate: Any = ONE, name: str = "", **parts: Any
+    ) -> Rule:
+        """The rule on `Span.between`. `parts` are `reads`, `steps`, `tokens`, `unary` and `horizon`.
+
+        As in Kappa text, a name that `reads` gives to a counter hides any variable of that name.
+        """
+        for part in parts.keys() - {"reads", "steps", "tokens", "unary", "horizon"}:
+            raise wrong_value("a part of a rule", "reads, steps, tokens, unary or horizon", part)
+        rule = cls(Span.between(left, right, kept), rate, name, **parts).with_sides(left, right)
+        return rule.with_formulas(lambda formula: formula.with_locals(read.name for read in rule.reads))
+
+    def __repr__(self) -> str:
+        parts = {part: getattr(self, part) for part in ("name", "reads", "steps", "tokens", "unary", "horizon", "path")}
+        return call_repr("Rule", self.span, self.formula, **parts)
 
     @property
     def left(self) -> SiteGraph:
@@ -107,10 +175,8 @@ class Rule:
     def overlay(self) -> SiteGraph:
         """Both sides as one graph, with sites `<x` from L, `>x` from R and `+x` for steps. L's agents come first."""
         span = self.span
-        position = {after: before for before, after in span.kept.items()}
-        position |= {after: len(self.left) + extra for extra, after in enumerate(span.created)}
         sites: list[list[Site]] = [[] for _ in range(len(self.left) + len(span.created))]
-        for mark, graph, where in (("<", self.left, range(len(self.left))), (">", self.right, position)):
+        for mark, graph, where in (("<", self.left, range(len(self.left))), (">", self.right, span.places)):
             for index, agent in enumerate(graph):
                 sites[where[index]].append(Site(mark, state="present"))
                 for site in agent.sites:
@@ -120,7 +186,7 @@ class Rule:
         for step in self.steps:
             sites[step.agent].append(Site(f"+{step.site}", counter=(step.delta, step.delta)))
         types = [agent.type for agent in self.left] + [self.right[after].type for after in span.created]
-        return SiteGraph(map(Agent, types, sites))
+        return SiteGraph.unchecked(map(Agent.unchecked, types, sites))
 
     def canonical(self) -> SiteGraph:
         """Equal for two rules exactly when they make the same change to the same pattern, rates and tokens aside."""

@@ -115,7 +115,7 @@ def colimit(wiring: Wiring, name: str = "composite", unnamed: Collection[str] = 
         options=_union_options(parts.values()),
         posteriors=tuple(posterior for part in parts.values() for posterior in part.posteriors),
         origins=origins,
-        wiring=wiring,
+        wiring=attrs.evolve(wiring, legs=legs),
         notes=_merged(*(part.notes for part in parts.values()), notes, gluing_notes(parts, signature)),
     )
     return Gluing(model, legs)

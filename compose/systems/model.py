@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from compose.systems.edits import Edit, Hidden, Oriented
 from compose.systems.parts import Change, Init, Intervention, Note, Observable, Path, Posterior, Variable
 from compose.systems.ports import Port
 from compose.systems.strata import Strata
+from compose.systems.validity import TypedParts
 
 
 class Origin(NamedTuple):
@@ -51,6 +53,12 @@ class Model:
     wiring: Wiring | None = attrs.field(default=None, eq=False)
     notes: tuple[Note, ...] = attrs.field(default=(), eq=False)
     edits: tuple[Edit, ...] = attrs.field(default=(), eq=False)
+    _typed: TypedParts | None = attrs.field(default=None, eq=False, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        parts = (self.rules, self.variables.values(), self.inits, self.observables, self.interventions)
+        typed = TypedParts.checked(self.signature, itertools.chain(*parts, self.ports.values()), self._typed)
+        object.__setattr__(self, "_typed", typed)
 
     def __repr__(self) -> str:
         ports, opened = ", ".join(self.ports) or "none", ", ".join(self.open_names) or "none"
@@ -116,18 +124,10 @@ class Model:
         )
 
     def carried(self, renaming: Renaming) -> Model:
-        """The model along an injective change of names. Its ports keep their own names."""
-        agents = {
-            renaming.name("agent", agent): {
-                renaming.name("site", agent, site): renaming.site_type(agent, site, kind)
-                for site, kind in sites.items()
-            }
-            for agent, sites in self.signature.agents.items()
-        }
-        bonds = frozenset(map(renaming.bond_type, self.signature.bonds))
+        """The model along a change of names. Its ports keep their own names."""
         return attrs.evolve(
             self,
-            signature=Signature(agents, bonds, tuple(renaming.name("token", name) for name in self.signature.tokens)),
+            signature=renaming.signature(self.signature),
             rules=tuple(rule.renamed(renaming) for rule in self.rules),
             variables={
                 renaming.name("variable", name): variable.with_formulas(renaming.expression)
@@ -232,6 +232,7 @@ class Wiring:
     """An undirected wiring diagram: each wire joins ports, given as (module, port); exposed wires are outer ports.
 
     A `partial` port may have less than the others on its wire. `unnamed` modules only group those inside them.
+    Gluing fills in `legs`, which take each module's names to the composite's, and renaming keeps them up to date.
     """
 
     modules: Mapping[str, Model]
@@ -239,3 +240,4 @@ class Wiring:
     expose: tuple[str, ...] = ()
     partial: tuple[tuple[str, str], ...] = ()
     unnamed: frozenset[str] = frozenset()
+    legs: Mapping[str, Renaming] = attrs.field(factory=dict, eq=False, repr=False)

@@ -10,8 +10,9 @@ import attrs
 from compose.base.errors import ModelError, suggestion
 from compose.graphs.expressions import is_plain_name
 from compose.graphs.renaming import Key, Renaming
+from compose.graphs.signature_morphism import signature_keys
 from compose.systems.edits import Renamed
-from compose.systems.model import Model, Origin
+from compose.systems.model import Model, Origin, Wiring
 from compose.systems.parts import Path
 
 
@@ -100,4 +101,13 @@ def rename(model: Model, names: Mapping[str, str]) -> Model:
             renaming.key(key): tuple(Origin(origin.path, table.get(key, origin.name)) for origin in origins)
             for key, origins in model.origins.items()
         },
+        wiring=model.wiring and _with_legs_renamed(model.wiring, renaming),
     ).edited(Renamed(dict(names)))
+
+
+def _with_legs_renamed(wiring: Wiring, renaming: Renaming) -> Wiring:
+    legs = {}
+    for name, leg in wiring.legs.items():
+        module = wiring.modules[name]
+        legs[name] = leg.then(renaming, [*signature_keys(module.signature), *module.keys()])
+    return attrs.evolve(wiring, legs=legs)

@@ -13,7 +13,7 @@ from compose.graphs.canonical import canonical
 from compose.graphs.embeddings import Embedding, count, embeddings
 from compose.graphs.expressions import Amount, Clock, Count, Expr, Local, Name
 from compose.graphs.sitegraph import SiteGraph, disjoint_union
-from compose.rules.completion import overstep
+from compose.rules.completion import check_no_overstep
 from compose.rules.evaluation import evaluate
 from compose.rules.rewriting import is_admissible, rewrite
 from compose.rules.rule import Rule
@@ -86,11 +86,7 @@ class Valuation:
 
     def after(self, rule: Rule, match: Embedding) -> State:
         """The state once the rule has fired at this embedding."""
-        for agent, site, delta in rule.steps:
-            image = match.target[match(agent)]
-            _, value = image.site(site).counter or (0, 0)
-            if value + delta > self.model.signature.agents[image.type][site].bounds[1]:
-                raise overstep(rule, agent, site, self.model.signature)
+        check_no_overstep(rule, match, self.model.signature)
         tokens = dict(self.state.tokens)
         for token, amount in rule.tokens:
             tokens[token] = tokens.get(token, 0.0) + self(amount, counter_values(rule, match))

@@ -17,13 +17,11 @@ Action = tuple[int, ...]
 def actions(records: Records, rule: Rule) -> list[Action]:
     """Agents go by their positions in L, and new ones after those. Creation comes first, to reuse no dying record."""
     span = rule.span
-    position = {after: before for before, after in span.kept.items()}
-    position |= {after: len(span.left) + index for index, after in enumerate(span.created)}
     found = [
-        *_creations(records, span, position),
+        *_creations(records, span),
         *_cuts(records, span),
         *((DELETE, deleted) for deleted in span.deleted),
-        *_bonds(records, span, position),
+        *_bonds(records, span),
         *(
             (SET, i, *records.value_test(span.left[i].type, s._replace(counter=None))[:2])
             for i, s in span.written("state")
@@ -33,13 +31,13 @@ def actions(records: Records, rule: Rule) -> list[Action]:
     return [action + (0,) * (ACTION - len(action)) for action in found]
 
 
-def _creations(records: Records, span: Span, position: dict[int, int]) -> Iterator[Action]:
+def _creations(records: Records, span: Span) -> Iterator[Action]:
     for new in span.created:
         agent = span.right[new]
-        yield CREATE, position[new], records.types[agent.type]
+        yield CREATE, span.places[new], records.types[agent.type]
         for site in agent.sites:
             if site.name in records.values[agent.type] and (test := records.value_test(agent.type, site))[1]:
-                yield FILL, position[new], *test[:2]
+                yield FILL, span.places[new], *test[:2]
 
 
 def _cuts(records: Records, span: Span) -> Iterator[Action]:
@@ -52,10 +50,10 @@ def _cuts(records: Records, span: Span) -> Iterator[Action]:
             yield CUT, before, records.links[agent.type][site.name]
 
 
-def _bonds(records: Records, span: Span, position: dict[int, int]) -> Iterator[Action]:
+def _bonds(records: Records, span: Span) -> Iterator[Action]:
     def end(own: Bond, other: Bond) -> tuple[int, int, int]:
         offset = records.links[span.right[own.agent].type][own.site]
-        return position[own.agent], offset, records.bond_code(span.right, own.agent, own.site, other)
+        return span.places[own.agent], offset, records.bond_code(span.right, own.agent, own.site, other)
 
     written = [(span.kept[before], site) for before, site in span.written("link")]
     for after, site in (*written, *((new, site) for new in span.created for site in span.right[new].sites)):

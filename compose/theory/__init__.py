@@ -1,0 +1,62 @@
+"""The mathematics under the models, open to use: the same values and constructions that the engines run on.
+
+docs/theory.md is the guide.
+"""
+
+from compose.graphs.colimits import Dangling, Incompatible
+from compose.graphs.embeddings import Embedding, GraphMorphism
+from compose.graphs.expressions import Amount, Apply, Call, Clock, Count, Local, Name, Number, Read
+from compose.graphs.signature import Range, Signature, SiteType
+from compose.graphs.signature_morphism import SignatureMorphism
+from compose.graphs.sitegraph import BOUND, FREE, Agent, Bond, BoundTo, Site, SiteGraph
+from compose.notation.reading import pattern, rule
+from compose.rules.rewriting import Derivation
+from compose.rules.rule import Rule, Step
+from compose.rules.span import Span
+from compose.systems.legs import legs
+from compose.systems.morphism import ModelMorphism
+from compose.theory.constructions import canonical, embeddings, expression, pushout, pushout_complement, rewrite
+from compose.theory.networks import from_networkx, to_networkx
+
+__all__ = [
+    "BOUND",
+    "FREE",
+    "Agent",
+    "Amount",
+    "Apply",
+    "Bond",
+    "BoundTo",
+    "Call",
+    "Clock",
+    "Count",
+    "Dangling",
+    "Derivation",
+    "Embedding",
+    "GraphMorphism",
+    "Incompatible",
+    "Local",
+    "ModelMorphism",
+    "Name",
+    "Number",
+    "Range",
+    "Read",
+    "Rule",
+    "Signature",
+    "SignatureMorphism",
+    "Site",
+    "SiteGraph",
+    "SiteType",
+    "Span",
+    "Step",
+    "canonical",
+    "embeddings",
+    "expression",
+    "from_networkx",
+    "legs",
+    "pattern",
+    "pushout",
+    "pushout_complement",
+    "rewrite",
+    "rule",
+    "to_networkx",
+]
