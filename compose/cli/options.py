@@ -32,7 +32,8 @@ Every = Annotated[
 Runs = Annotated[int, typer.Option(metavar="K", min=1, help="Number of runs.")]
 Seed = Annotated[int | None, typer.Option(metavar="S", min=0, help="The same seed gives the same bytes.")]
 EngineName = Annotated[
-    str, typer.Option("--engine", metavar="E", help="auto, species, graph, ode, reference, kasim, or a plug-in.")
+    str,
+    typer.Option("--engine", metavar="E", help="auto, species, graph, ode, master, reference, kasim, or a plug-in."),
 ]
 Jobs = Annotated[int | None, typer.Option(metavar="J", min=1, help="Cores to use; all by default.")]
 Output = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", readable=False, help="Where to write.")]

@@ -14,6 +14,7 @@ _BUILT_IN = {
     "species": ("compose.engines.species.engine", "SpeciesEngine"),
     "graph": ("compose.engines.graph.engine", "GraphEngine"),
     "reference": ("compose.engines.reference", "ReferenceEngine"),
+    "master": ("compose.engines.master", "MasterEngine"),
     "ode": ("compose.engines.ode.engine", "OdeEngine"),
     "kasim": ("compose.engines.kasim", "KasimEngine"),
 }

@@ -24,6 +24,7 @@ from compose.systems.interfaces import check_wire
 from compose.systems.model import Model, Origin, Wiring
 from compose.systems.parts import Intervention, Variable
 from compose.systems.ports import Port
+from compose.systems.validity import BY_CONSTRUCTION
 
 T = TypeVar("T")
 Member = tuple[str, Key]
@@ -226,6 +227,7 @@ def _prefixed(model: Model, prefix: tuple[str, ...]) -> Model:
         rules=tuple(attrs.evolve(rule, path=prefix + rule.path) for rule in model.rules),
         inits=tuple(attrs.evolve(init, path=prefix + init.path) for init in model.inits),
         interventions=tuple(attrs.evolve(step, path=prefix + step.path) for step in model.interventions),
+        typed=BY_CONSTRUCTION,
     )
 
 

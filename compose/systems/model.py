@@ -18,7 +18,7 @@ from compose.systems.edits import Edit, Hidden, Oriented
 from compose.systems.parts import Change, Init, Intervention, Note, Observable, Path, Posterior, Variable
 from compose.systems.ports import Port
 from compose.systems.strata import Strata
-from compose.systems.validity import TypedParts
+from compose.systems.validity import BY_CONSTRUCTION, TypedParts
 
 
 class Origin(NamedTuple):
@@ -142,6 +142,7 @@ class Model:
             ports={name: port.carried(renaming) for name, port in self.ports.items()},
             posteriors=tuple(posterior.renamed(renaming) for posterior in self.posteriors),
             origins={renaming.key(key): origins for key, origins in self.origins.items()},
+            typed=BY_CONSTRUCTION,
         )
 
     def edited(self, edit: Edit) -> Model:

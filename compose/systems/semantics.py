@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -12,6 +12,7 @@ import attrs
 from compose.graphs.canonical import canonical
 from compose.graphs.embeddings import Embedding, count, embeddings
 from compose.graphs.expressions import Amount, Clock, Count, Expr, Local, Name
+from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import SiteGraph, disjoint_union
 from compose.rules.completion import check_no_overstep
 from compose.rules.evaluation import evaluate
@@ -46,9 +47,9 @@ def initial_state(model: ClosedModel) -> State:
 class Valuation:
     """The values of expressions in one state."""
 
-    def __init__(self, model: ClosedModel, state: State, counts: dict[SiteGraph, int] | None = None) -> None:
+    def __init__(self, model: ClosedModel, state: State, counts: Counts | None = None) -> None:
         self.model, self.state = model, state
-        self._counts = {} if counts is None else counts
+        self._counts = Counts.of(state.mixture) if counts is None else counts
         self._variables = dict(model.constants)
         for name, formula in model.variables.items():
             if name not in self._variables:
@@ -65,9 +66,9 @@ class Valuation:
                     return self.state.tokens.get(token, 0.0)
                 case Clock(name):
                     return self.state.clocks.get(name, 0.0)
-                case Count(pattern) if pattern not in self._counts:
-                    self._counts[pattern] = count(pattern, self.state.mixture)
-            return float(self._counts[node.pattern]) if isinstance(node, Count) else math.nan
+                case Count(pattern):
+                    return float(self._counts[pattern])
+            return math.nan
 
         return float(evaluate(formula, leaf))
 
@@ -86,11 +87,35 @@ class Valuation:
 
     def after(self, rule: Rule, match: Embedding) -> State:
         """The state once the rule has fired at this embedding."""
-        check_no_overstep(rule, match, self.model.signature)
+        mixture = rewritten(rule, match, self.model.signature)
         tokens = dict(self.state.tokens)
-        for token, amount in rule.tokens:
-            tokens[token] = tokens.get(token, 0.0) + self(amount, counter_values(rule, match))
-        return attrs.evolve(self.state, mixture=rewrite(rule, match).result, tokens=tokens)
+        for token, amount in self.token_changes(rule, match):
+            tokens[token] = tokens.get(token, 0.0) + amount
+        return attrs.evolve(self.state, mixture=mixture, tokens=tokens)
+
+    def token_changes(self, rule: Rule, match: Embedding) -> list[tuple[str, float]]:
+        return [(token, self(amount, counter_values(rule, match))) for token, amount in rule.tokens]
+
+
+class Counts(dict[SiteGraph, int]):
+    """The count of each pattern in one state, found when it is first asked for."""
+
+    def __init__(self, count_of: Callable[[SiteGraph], int]) -> None:
+        self._count_of = count_of
+
+    @classmethod
+    def of(cls, mixture: SiteGraph) -> Counts:
+        return cls(lambda pattern: count(pattern, mixture))
+
+    def __missing__(self, pattern: SiteGraph) -> int:
+        self[pattern] = self._count_of(pattern)
+        return self[pattern]
+
+
+def rewritten(rule: Rule, match: Embedding, signature: Signature) -> SiteGraph:
+    """The mixture once the rule has fired at this embedding."""
+    check_no_overstep(rule, match, signature)
+    return rewrite(rule, match).result
 
 
 def counter_values(rule: Rule, match: Embedding) -> dict[str, float]:

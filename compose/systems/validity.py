@@ -27,11 +27,17 @@ class TypedParts:
     def checked(cls, signature: Signature, parts: Iterable[object], earlier: TypedParts | None) -> TypedParts:
         require_type(signature, Signature, "the signature of a model")
         typed = cls(signature, tuple(parts))
+        if earlier is BY_CONSTRUCTION:
+            return typed
         known = set(map(id, earlier.parts)) if earlier and _includes(signature, earlier.signature) else set()
         for part in typed.parts:
             if id(part) not in known:
                 _check_part(part, signature)
         return typed
+
+
+BY_CONSTRUCTION = TypedParts(Signature())
+"""For a model that differs from a checked one only in names."""
 
 
 def _includes(signature: Signature, other: Signature) -> bool:

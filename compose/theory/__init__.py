@@ -3,6 +3,7 @@
 docs/theory.md is the guide.
 """
 
+from compose.engines.markov.chain import MarkovChain
 from compose.graphs.colimits import Dangling, Incompatible
 from compose.graphs.embeddings import Embedding, GraphMorphism
 from compose.graphs.expressions import Amount, Apply, Call, Clock, Count, Local, Name, Number, Read
@@ -15,8 +16,10 @@ from compose.rules.rule import Rule, Step
 from compose.rules.span import Span
 from compose.systems.legs import legs
 from compose.systems.morphism import ModelMorphism
+from compose.theory.chains import markov_chain
 from compose.theory.constructions import canonical, embeddings, expression, pushout, pushout_complement, rewrite
 from compose.theory.networks import from_networkx, to_networkx
+from compose.theory.stepper import Match, Stepper
 
 __all__ = [
     "BOUND",
@@ -35,6 +38,8 @@ __all__ = [
     "GraphMorphism",
     "Incompatible",
     "Local",
+    "MarkovChain",
+    "Match",
     "ModelMorphism",
     "Name",
     "Number",
@@ -48,11 +53,13 @@ __all__ = [
     "SiteType",
     "Span",
     "Step",
+    "Stepper",
     "canonical",
     "embeddings",
     "expression",
     "from_networkx",
     "legs",
+    "markov_chain",
     "pattern",
     "pushout",
     "pushout_complement",

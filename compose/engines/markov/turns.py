@@ -1,15 +1,15 @@
-"""For the reference engine: when time alone makes a condition true, and which rates it cannot integrate."""
+"""When time alone makes a condition true, and which rates quadrature cannot integrate."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 from compose.base.errors import Declined
 from compose.engines.kernel.moments import FARTHER, NO_INTEGRAL, gap_after, order_of_pole
+from compose.engines.markov.candidates import Candidates
+from compose.engines.markov.situation import Situation
 from compose.graphs.expressions import TIME, Expr, Name
 from compose.rules.bounds import Bounds, bounds, first_time
-from compose.rules.rule import Rule
 from compose.systems.semantics import Valuation
 
 _BLUR = 1e-4
@@ -35,14 +35,18 @@ def first_turn(condition: Expr, valuation: Valuation, since: float, until: float
     return first_time(truth, True, since, until, _BLUR * span)
 
 
-def check_no_pole(rule: Rule, rate: Callable[[float], float], time: float, span: float) -> None:
+def check_no_pole(candidates: Candidates, now: Situation, time: float) -> None:
     """Decline a rate that is infinite at this time only, having grown without bound towards it."""
-    gap = gap_after(time, span)
+
+    def rate(moment: float) -> float:
+        return candidates.greatest_rate(now.valuation(moment))
+
+    gap = gap_after(time, now.span)
     if rate(time + gap) != math.inf:
         orders = [order_of_pole(rate(time + step), rate(time + FARTHER * step)) for step in (gap, -gap)]
         if 0 < max(orders) < NO_INTEGRAL:
-            raise unbounded(f"the rate of rule '{rule.label}'", time)
+            raise unbounded(now.follower, f"the rate of rule '{candidates.rule.label}'", time)
 
 
-def unbounded(subject: str, time: float) -> Declined:
-    return Declined(f"engine 'reference' cannot integrate {subject} near time {time:.6g}. Use engine 'graph'.")
+def unbounded(follower: str, subject: str, time: float) -> Declined:
+    return Declined(f"{follower} cannot integrate {subject} near time {time:.6g}. Use engine 'graph'.")
