@@ -1,4 +1,4 @@
-"""Draw the pictures of the README and of docs/pictures.md: `python docs/images/make.py [FOLDER]`."""
+"""Draw the pictures of the README and of the manual: `python docs/images/make.py [FOLDER]`."""
 
 import sys
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 from PIL import Image
 
 import compose
+from compose import theory
 
 DIAGRAMS = {
     "wiring": ("screening", {}),
@@ -21,6 +22,13 @@ def draw_diagrams(folder):
     for name, (model, choice) in DIAGRAMS.items():
         compose.diagram(compose.load(model), folder / f"{name}.png", **choice)
         shrink(folder / f"{name}.png")
+
+
+def draw_squares(folder):
+    bind = theory.rule("Cell(r[./1]), Virus(spike[./1]) @ 1").span
+    match = next(theory.embeddings(bind.left, "Virus(spike[.]), Cell(r[.]), Virus(spike[.])"))
+    compose.diagram(theory.rewrite(bind, match, squares=True), folder / "squares.png")
+    shrink(folder / "squares.png")
 
 
 def draw_plots(folder):
@@ -41,4 +49,5 @@ if __name__ == "__main__":
     target = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
     target.mkdir(parents=True, exist_ok=True)
     draw_diagrams(target)
+    draw_squares(target)
     draw_plots(target)

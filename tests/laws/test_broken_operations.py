@@ -208,7 +208,7 @@ def test_a_gluing_that_keeps_the_number_of_parts(monkeypatch, change):
 
 
 def test_a_rule_that_is_carried_wrongly(monkeypatch):
-    after(monkeypatch, Rule, "renamed", lambda rule: attrs.evolve(rule, steps=()))
+    after(monkeypatch, Rule, "renamed", lambda rule: attrs.evolve(rule, formula=1))
     assert fails("additivity")
 
 
