@@ -16,6 +16,7 @@ from compose.engines.ode.channels import Channel
 from compose.engines.ode.flow import Flow
 from compose.engines.ode.formulas import Context, Scope
 from compose.engines.ode.system import System, at_rate
+from compose.engines.ode.timetable import just_after
 from compose.engines.recording import Recorder
 from compose.graphs.canonical import canonical
 from compose.graphs.expressions import ZERO, Amount
@@ -61,8 +62,8 @@ class Course:
         population = max(self.state[: self.system.coordinates.species].sum(), 1.0)
         return [at_rate(c, _MEETING_SPEED / span / population ** (len(c.sides) - 1)) for c in meetings]
 
-    def act(self) -> None:
-        """Carry out all that happens at the present time, each intervention at most once and in file order."""
+    def act(self) -> bool:
+        """Carry out all that happens now, each intervention at most once and in file order; say whether any fired."""
         self.context = attrs.evolve(self.context, refreshes=())
         ringing = {index for index in self.rings if self.ring_time(index) <= self.time}
         for index in ringing:
@@ -78,11 +79,12 @@ class Course:
             self.firing = [index for index in sorted(self.watching & done) if self._holds(index)]
             firing = [self.system.interventions[index] for index in self.firing]
             self.context = attrs.evolve(self.context, refreshes=triggers.refreshes(self.model, firing))
+        return bool(done)
 
     def _holds(self, index: int, repeat: bool = False) -> bool:
         """Without an alarm the test is made just after now, so that `[T] > x` fires at x."""
         step = self.system.interventions[index]
-        scope = self.scope(self.time if step.period else math.nextafter(self.time, math.inf))
+        scope = self.scope(self.time if step.period else just_after(self.time))
         return bool(scope(step.repeat if repeat else step.condition))
 
     def _round(self, ringing: set[int], done: set[int]) -> bool:
@@ -121,7 +123,7 @@ class Course:
 
     def _mixture(self) -> tuple[Counter[SiteGraph], dict[str, float]]:
         catalogue, index = self.system.network.catalogue, self.system.coordinates.index
-        present = np.flatnonzero(self.state[: len(catalogue)] > 1e-9).tolist()
+        present = np.flatnonzero(self.state[: len(catalogue)] > 0).tolist()
         amounts = {canonical(catalogue.graph(number)): float(f"{self.state[number]:.9g}") for number in present}
         return Counter(amounts), {name: float(self.state[index[Amount(name)]]) for name in self.model.signature.tokens}
 
@@ -153,6 +155,6 @@ class Course:
         """A fault is an error once a stochastic run would have met it with a chance worth noticing."""
         coordinates = self.system.coordinates
         tallies = state[coordinates.first_fault :]
-        if tallies.max() > _TOLERATED_FAULTS and tallies.max() > 1e-10 * state[: coordinates.species].max(initial=0):
+        if tallies.max() > _TOLERATED_FAULTS:
             worst = int(tallies.argmax())
             raise coordinates.faults[worst] if worst < len(coordinates.faults) else self._endless()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -99,6 +100,13 @@ class Flow:
     def is_linear(self) -> bool:
         """Whether the field is `steady` times the state followed by 1."""
         return not self._coupled and self._monomials.count == self.size + 1
+
+    @functools.cached_property
+    def made_only_linearly(self) -> np.ndarray:
+        """The coordinates that nothing raises but single complexes, at constant rates."""
+        others = sparse.hstack([self.steady[:, self.size :], self._change], format="csr")
+        signed = [table.change for channel in self._coupled if channel.signed for table in channel.tables]
+        return sum((abs(change).sum(axis=1) for change in signed), others.maximum(0).sum(axis=1)) == 0
 
     def _changes(self, tables: Sequence[Table]) -> sparse.csc_array:
         return sparse.csc_array(sparse.hstack([sparse.csc_array((self.size, 0)), *(table.change for table in tables)]))

@@ -17,7 +17,7 @@ from compose.rules.evaluation import apply_operator
 from compose.systems.closed import ClosedModel
 from compose.systems.parts import Effect
 
-_SOFTNESS = 1e-6
+SOFTNESS = 1e-6
 
 
 class Readings:
@@ -65,13 +65,17 @@ class Readings:
 
 @attrs.frozen(eq=False)
 class Context:
-    """What formulas read besides the state. The `$UPDATE`s of `refreshes` are carried out at every moment."""
+    """What formulas read besides the state. The `$UPDATE`s of `refreshes` are carried out at every moment.
+
+    `bands` names the comparisons that are soft, each with its width. Without it, all that read the state are.
+    """
 
     model: ClosedModel
     readings: Readings
     end: float = math.inf
     updates: Mapping[str, Any] = attrs.field(factory=dict)
     refreshes: Sequence[Effect] = ()
+    bands: Mapping[Expr, float] | None = None
 
     def at(self, time: Any, values: np.ndarray, soft: bool = False) -> Scope:
         """`values` are the readings: one column of them, or one for each time."""
@@ -90,7 +94,7 @@ class Scope:
     """
 
     def __init__(self, context: Context, time: Any, values: np.ndarray, updates: Mapping[str, Any], soft: bool) -> None:
-        self.updates = updates
+        self.updates, self.bands = updates, context.bands
         self._context, self._time, self._values, self._soft = context, time, values, soft
         self._variables = dict(updates)
 
@@ -121,12 +125,19 @@ class Scope:
                 return np.trunc(np.real(value))
             case "mod", [value, modulus] if np.iscomplexobj(value + modulus):
                 return value - modulus * np.trunc(np.real(value / modulus))
-            case "<" | ">", [left, right] if self._soft and TIME not in node.operands:
+            case "<" | ">", [left, right] if self._soft and (band := self._band(node, left, right)) is not None:
                 gap = left - right if node.operator == ">" else right - left
-                size = np.minimum(abs(left), abs(right))
-                share = np.minimum(np.maximum(gap / (_SOFTNESS * np.where(size > 0, size, 1e-3)), 0), 1)
+                share = np.minimum(np.maximum(gap / band, 0), 1)
                 return np.where(np.isfinite(gap), share, apply_operator(node.operator, values))[()]
-            case "if", [share, chosen, otherwise] if self._soft:
+            case "if", [share, chosen, otherwise] if self._soft and self.bands != {}:
                 blend = share * chosen + (1 - share) * otherwise
                 return np.where(share == 1, chosen, np.where(share == 0, otherwise, blend))[()]
         return apply_operator(node.operator, values)
+
+    def _band(self, node: Apply, left: Any, right: Any) -> Any:
+        if self.bands is not None:
+            return self.bands.get(node)
+        if not any(leaf in self._context.readings.rows for leaf in self._context.model.leaves(node)):
+            return None
+        size = np.minimum(abs(left), abs(right))
+        return SOFTNESS * np.where(size > 0, size, 1e-3)

@@ -1,14 +1,14 @@
-"""Linear algebra: sparse factors, low-rank corrections, and the exponential of a large matrix."""
+"""Linear algebra: sparse factors and low-rank corrections."""
 
 from __future__ import annotations
 
 import contextlib
 import functools
-import math
+import threading
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 from threadpoolctl import ThreadpoolController
@@ -19,19 +19,39 @@ from compose.engines.ode.instants import diagonal
 Solve = Callable[[np.ndarray], np.ndarray]
 
 _SMALL_CYCLE = 600
-_KRYLOV_SIZES = (20, 30, 40, 50, 65, 80, 100, 125)
 _LOWEST_RANK_WORTH_KEEPING_APART = 20_000
 
 
-@functools.cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
+class _OneBlasThread:
+    """The limit is the whole process's, so the first of several threads sets it and the last one lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limit = threading.Lock(), 0, contextlib.ExitStack()
+
+    @functools.cached_property
+    def _pools(self) -> ThreadpoolController:
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit.enter_context(self._pools.limit(limits=1, user_api="blas"))
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.close()
+
+
+_one_blas_thread = _OneBlasThread()
 
 
 @contextlib.contextmanager
 def quiet_arithmetic() -> Iterator[None]:
     """IEEE arithmetic with no warnings, on one thread: BLAS's threads slow small products, and change rounding."""
-    with np.errstate(all="ignore"), _thread_pools().limit(limits=1, user_api="blas"):
+    with np.errstate(all="ignore"), _one_blas_thread:
         yield
 
 
@@ -54,78 +74,10 @@ def shifted_solver(jacobian: Jacobian, step: float) -> Solve:
     if not wide.any():
         return solve
     solved, right = solve(step * left[:, wide].toarray()), right[wide]
-    core = linalg.lu_factor(np.eye(right.shape[0]) - right @ solved, check_finite=False)
+    core = splu(sparse.csc_array(np.eye(right.shape[0]) - right @ solved))
 
     def corrected(vector: np.ndarray) -> np.ndarray:
         plain = solve(vector)
-        return plain + solved @ linalg.lu_solve(core, right @ plain, check_finite=False)
+        return plain + solved @ core.solve(right @ plain)
 
     return corrected
-
-
-def exponential(
-    matrix: sparse.sparray, start: np.ndarray, times: np.ndarray, tolerance: float
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """A basis and coefficients such that `exp(times[i] × matrix) @ start` is `coefficients[i] @ basis`.
-
-    This is Arnoldi's method on the shifted inverse, whose cost does not grow with stiffness. `times` are positive and
-    rising. It gives `None` if it does not converge.
-    """
-    shift, norm = math.sqrt(times[0] * times[-1]) / 12, float(np.linalg.norm(start))
-    try:
-        solve = factorised(diagonal(np.ones(len(start))) - shift * matrix)
-    except RuntimeError:
-        return None
-    basis, hessenberg = np.empty((_KRYLOV_SIZES[-1] + 1, len(start))), np.zeros((_KRYLOV_SIZES[-1] + 1,) * 2)
-    basis[0], earlier = start / norm, None
-    for size in range(1, _KRYLOV_SIZES[-1] + 1):
-        complete = _extend(basis, hessenberg, size, solve(basis[size - 1]))
-        if complete or size in _KRYLOV_SIZES:
-            try:
-                small = (np.eye(size) - np.linalg.inv(hessenberg[:size, :size])) / shift
-            except np.linalg.LinAlgError:
-                return None
-            probes = _probes(small, times)
-            if np.isfinite(probes).all() and (complete or _agree(probes, earlier, tolerance / norm)):
-                return basis[:size], norm * _propagated(small, times)
-            if complete:
-                return None
-            earlier = probes
-    return None
-
-
-def _extend(basis: np.ndarray, hessenberg: np.ndarray, size: int, vector: np.ndarray) -> bool:
-    """Add a vector to an orthonormal basis, and say whether it lay in the span already."""
-    before = np.linalg.norm(vector)
-    for _ in range(2):
-        shares = basis[:size] @ vector
-        vector -= shares @ basis[:size]
-        hessenberg[:size, size - 1] += shares
-    hessenberg[size, size - 1] = after = np.linalg.norm(vector)
-    basis[size] = vector / after
-    return not after > 1e-13 * before
-
-
-def _probes(small: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """The coefficients at the last time, half of it, a quarter and so on down to the first."""
-    halvings = math.ceil(math.log2(times[-1] / times[0]))
-    power, probes = linalg.expm(small * (times[-1] / 2**halvings)), []
-    for _ in range(halvings + 1):
-        probes.append(power[:, 0])
-        power = power @ power
-    return np.array(probes)
-
-
-def _agree(probes: np.ndarray, earlier: np.ndarray | None, tolerance: float) -> bool:
-    if earlier is None:
-        return False
-    gaps = np.linalg.norm(probes - np.pad(earlier, [(0, 0), (0, probes.shape[1] - earlier.shape[1])]), axis=1)
-    return bool(gaps.max() < tolerance and np.linalg.norm(probes, axis=1).min() > 1e3 * tolerance)
-
-
-def _propagated(small: np.ndarray, times: np.ndarray) -> np.ndarray:
-    over = functools.lru_cache(64)(lambda gap: linalg.expm(small * gap))
-    rows = [np.eye(len(small))[0]]
-    for gap in np.diff(times, prepend=0.0):
-        rows.append(over(float(f"{gap:.12e}")) @ rows[-1])
-    return np.array(rows[1:])

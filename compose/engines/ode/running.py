@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import attrs
 import numpy as np
-from scipy import sparse
 
-from compose.base.errors import Declined
-from compose.engines import schedule
-from compose.engines.ode import linear, stepping
+from compose.base.errors import Declined, ModelWarning
+from compose.engines.ode import stepping
 from compose.engines.ode.channels import Channel
 from compose.engines.ode.course import Course
+from compose.engines.ode.exponential import exponential
 from compose.engines.ode.flow import Flow
 from compose.engines.ode.formulas import Context
+from compose.engines.ode.scales import Scales
+from compose.engines.ode.solving import Dense, Leg, Step
 from compose.engines.ode.system import System
+from compose.engines.ode.time_terms import TimeTerms
+from compose.engines.ode.timetable import MOST_PIECES, Timetable, just_after, just_before
+from compose.engines.ode.watching import Watch
 from compose.engines.protocol import Trace
 from compose.graphs.expressions import TRUE
 from compose.systems.closed import ClosedModel, bad_rate
-
-Dense = Callable[[Any], np.ndarray]
 
 _LEAST_STEPS = 500
 _LOOKS_IN_A_STEP = 4
@@ -30,6 +34,10 @@ _MOST_STOPS = 200_000
 _MOST_STALLS = 100
 _CELLS_AT_ONCE = 1_000_000
 _MOST_EXPONENTIAL_SAMPLES = 2_000
+_TOO_MANY_WINDOWS = (
+    f"a function of [T] may turn more than {MOST_PIECES:,} times, which is too often for engine 'ode' to find each turn; "
+    f"it can miss a window shorter than 1/{_LEAST_STEPS} of the run"
+)
 
 
 class Run:
@@ -42,35 +50,57 @@ class Run:
         self.values = np.empty((len(times), len(model.observables)))
         self._flows: dict[tuple[Channel, ...], Flow] = {(): flow}
         self._unwritten: list[np.ndarray] = []
-        self._reads_time = any(schedule.reads_time(model, rate) for rate in flow.rate_formulas())
+        self.course.context = attrs.evolve(self.course.context, bands={})
+        self._scales = Scales(flow.size, system.coordinates.first_fault)
+        self._scales.give(np.zeros(flow.size), self.course.state)
+        self._rates = flow.rate_formulas()
+        self._timetable: Timetable | None = None
 
     def trace(self) -> Trace:
-        course, stalls = self.course, 0
+        course, stops, stalls = self.course, 0, 0
         for step in (self.system.interventions[index] for index in course.rings):
             if step.repeat == TRUE and self.span > _MOST_STOPS * (step.period or math.inf):
                 raise Declined(f"engine 'ode' follows at most {_MOST_STOPS:,} rings of an alarm", step.place)
-        for _ in range(_MOST_STOPS):
-            if course.recorder.stopped is not None or course.time >= self.end:
-                self._sample(self._holding(), math.inf)
-                self._write()
-                return course.recorder.trace(self.times, self.values, 0)
-            before, stop = course.time, self._next_stop()
-            self._advance(stop)
+        fired = False
+        while course.recorder.stopped is None and course.time < self.end:
+            before, (stop, longest_step) = course.time, self._next_stop(fired)
+            self._advance(stop, longest_step)
             self._write()
-            course.act()
-            stalls = stalls + 1 if course.time < min(stop, before + 1e-6 * self.span) else 0
-            if stalls > _MOST_STALLS:
+            solved = course.state
+            fired = course.act()
+            self._scales.give(solved, course.state)
+            if course.time < min(stop, before + 1e-6 * self.span):
+                stalls += 1
+            else:
+                stalls = 0
+            if stalls > _MOST_STALLS and fired:
                 raise _cannot_go_on(course.time, "interventions set themselves or each other off without pause")
-        raise _cannot_go_on(course.time, f"interventions stop the solver more than the limit of {_MOST_STOPS:,} times")
+            if (fired or course.time < stop) and (stops := stops + 1) > _MOST_STOPS:
+                raise _cannot_go_on(course.time, f"the solver is stopped more than the limit of {_MOST_STOPS:,} times")
+        self._sample(self._holding(), math.inf)
+        self._write()
+        return course.recorder.trace(self.times, self.values, 0)
 
     def _holding(self) -> Dense:
         state = self.course.state
         return lambda times: np.broadcast_to(state[:, None], (len(state), len(times)))
 
-    def _next_stop(self) -> float:
-        course, scope = self.course, self.course.scope()
-        moments = [*map(course.ring_time, course.rings), *(float(scope(formula)) for formula in self.system.deadlines)]
-        return min([self.end, *(moment for moment in moments if moment > course.time)])
+    def _next_stop(self, has_changed: bool) -> tuple[float, float]:
+        """The next alarm or turn in a function of time, and the longest step up to it."""
+        course, table = self.course, self._timetable
+        end = min([self.end, *map(course.ring_time, course.rings)])
+        if table is None or has_changed or table.end != end:
+            steps = [self.system.interventions[index] for index in sorted(course.watching)]
+            conditions = [formula for step in steps for formula in (step.condition, step.repeat)]
+            terms = TimeTerms([*self._rates, *conditions], course.context, course.scope())
+            if table is None or table.end != end or table.terms.terms != terms.terms:
+                table = self._timetable = Timetable(terms, course.time, end, self.times)
+                if not table.complete:
+                    warnings.warn(_TOO_MANY_WINDOWS, ModelWarning, stacklevel=2)
+        stop, longest_step = table.after(course.time)
+        if len(table.terms.terms) > 1 or course.watching:
+            longest_step = min(longest_step, self.span / _LEAST_STEPS)
+        return stop, longest_step
 
     def _flow(self) -> Flow:
         meetings = self.system.recurring_meetings(self.course.state)
@@ -79,75 +109,61 @@ class Run:
             self._flows[meetings] = self.system.flow([*self.system.finite, *fast], self.model)
         return self._flows[meetings]
 
-    def _advance(self, stop: float) -> None:
-        """Solve up to `stop`, or to an earlier moment at which the condition of an intervention turns."""
+    def _advance(self, stop: float, longest_step: float) -> None:
+        """Solve up to `stop`, or to an earlier moment at which the state crosses a threshold that matters."""
         course, flow = self.course, self._flow()
         self._sample(self._holding(), math.nextafter(course.time, math.inf))
         if flow.is_linear and flow.size > stepping.SMALL and not course.watching and self._leap(flow, stop):
             return
-        self._check_rates(flow, math.nextafter(course.time, math.inf))
-        for solver in stepping.steps(self._problem(flow, stop), course.time, stop, course.state):
-            self.poll()
-            turn = self._watch(solver.dense_output(), solver.t) if course.watching else None
-            if turn is None and self.times[course.rows] < solver.t:
-                self._sample(solver.dense_output(), solver.t)
-            course.time, course.state = (solver.t, solver.y) if turn is None else (turn, solver.dense_output()(turn))
-            course.check_faults(course.state)
-            self._check_rates(flow, math.nextafter(course.time, -math.inf))
-            if turn is not None:
-                return
-
-    def _problem(self, flow: Flow, stop: float) -> stepping.Problem:
-        course = self.course
-        first, last = math.nextafter(course.time, math.inf), math.nextafter(stop, -math.inf)
-        return stepping.Problem(
-            lambda time, state: flow.derivative(min(max(time, first), last), state, course.context),
-            lambda time, state: flow.jacobian(min(max(time, first), last), state, course.context),
-            self.system.units(course.state),
-            self.span / _LEAST_STEPS if self._reads_time or course.watching else math.inf,
-        )
+        self._check_rates(flow, just_after(course.time))
+        watch = Watch(course, stop)
+        with contextlib.closing(Leg(course, flow, self._scales, stop, self.times).steps(longest_step)) as steps:
+            for step in steps:
+                self.poll()
+                began, turn = course.time, self._go_through(step, watch)
+                course.time, course.state = (step.time, step.state) if turn is None else (turn, step.dense()(turn))
+                course.check_faults(course.state)
+                self._check_rates(flow, max(just_before(course.time), min(just_after(began), course.time)))
+                if turn is not None:
+                    return
 
     def _leap(self, flow: Flow, stop: float) -> bool:
-        """Where complexes do not interact, the solution is the exponential of a matrix."""
+        """Where complexes do not interact, the solution is the exponential of a matrix, if that is accurate enough."""
         course = self.course
         moments = np.append(self.times[course.rows : np.searchsorted(self.times, stop)], stop)
         if len(moments) > _MOST_EXPONENTIAL_SAMPLES:
             return False
-        matrix, start = sparse.vstack([flow.steady, sparse.csr_array((1, flow.size + 1))]), np.append(course.state, 1)
-        amounts = np.abs(course.state)
-        tolerance = 1e-6 * np.min(amounts[amounts > 1e-6 * amounts.max()], initial=max(amounts.max(), 1))
-        if (found := linear.exponential(matrix, start, moments - course.time, tolerance)) is None:
+        is_last = stop == self.end and not course.rings
+        found = exponential(flow, course.state, moments - course.time, self.system, is_last)
+        if found is None:
             return False
-        basis, coefficients = found[0][:, :-1], found[1]
-        self._record(self.system.readings.matrix @ basis.T @ coefficients[:-1].T)
-        course.time, course.state = stop, coefficients[-1] @ basis
+        self._record(found[0][:, :-1])
+        course.time, course.state = stop, found[1]
         course.check_faults(course.state)
         self.poll()
         return True
 
-    def _watch(self, dense: Dense, until: float) -> float | None:
-        """Sample and refresh through one step, up to the first moment, if any, at which a condition turns."""
+    def _go_through(self, step: Step, watch: Watch) -> float | None:
+        """Sample and refresh through one step, up to the first moment, if any, at which the solver must stop."""
         course, earlier = self.course, self.course.time
-        for moment in np.linspace(earlier, until, _LOOKS_IN_A_STEP + 1)[1:].tolist():
-            if turned := self._has_turned(dense, moment):
-                while earlier < (middle := (earlier + moment) / 2) < moment:
-                    earlier, moment = (earlier, middle) if self._has_turned(dense, middle) else (middle, moment)
+        if not watch.is_needed:
+            if self.times[course.rows] < step.time:
+                self._sample(step.dense(), step.time)
+            return None
+        dense = step.dense()
+        looks = _LOOKS_IN_A_STEP if course.watching else 1
+        for moment in np.linspace(earlier, step.time, looks + 1)[1:].tolist():
+            turn = watch.first_turn(dense, earlier, moment)
+            moment = moment if turn is None else turn
             self._sample(dense, moment)
             if course.context.refreshes:
                 self._write()
                 scope = course.context.at(moment, self.system.readings.matrix @ dense(moment))
                 course.context = attrs.evolve(course.context, updates=scope.updates)
-            if turned:
-                return moment
+            if turn is not None:
+                return turn
             earlier = moment
         return None
-
-    def _has_turned(self, dense: Dense, moment: float) -> bool:
-        course, steps = self.course, self.system.interventions
-        scope = course.context.at(math.nextafter(moment, math.inf), self.system.readings.matrix @ dense(moment))
-        return any(bool(scope(steps[index].condition)) != (index in course.firing) for index in course.watching) or any(
-            not scope(steps[index].repeat) for index in course.firing
-        )
 
     def _sample(self, dense: Dense, before: float) -> None:
         due = self.times[self.course.rows : np.searchsorted(self.times, before)]
@@ -175,22 +191,30 @@ class Run:
         scope = course.context.at(time, readings)
         for _, channel in flow.varying:
             rate = float(scope(channel.rate))
-            if _is_proper(rate, channel) or min(flow.totals(channel, course.state)) < 1e-6:
+            if _is_proper(rate, channel) or self._is_spent(flow, channel):
                 continue
             rule = channel.variant.rule
             if rate == math.inf:
                 raise _cannot_go_on(time, f"the rate of rule '{rule.label}' has become infinite", channel)
-            if not _is_within_error(channel, course.context, time, readings, self.system.units(course.state).min()):
+            if not _is_within_error(
+                channel, course.context, time, readings, self.system.readings.matrix @ self._scales.peaks
+            ):
                 raise bad_rate(rule, rate, self.model, course.time)
+
+    def _is_spent(self, flow: Flow, channel: Channel) -> bool:
+        """Whether a rule has next to no matches, beside one and beside the most that it has had."""
+        peaks = flow.totals(channel, np.maximum(self._scales.peaks, self.course.state))
+        now = flow.totals(channel, self.course.state)
+        return any(total <= 1e-6 * min(peak, 1) for total, peak in zip(now, peaks, strict=True))
 
 
 def _is_proper(rate: Any, channel: Channel) -> Any:
     return np.isfinite(rate) & (channel.signed | (rate >= 0))
 
 
-def _is_within_error(channel: Channel, context: Context, time: float, readings: np.ndarray, unit: float) -> bool:
+def _is_within_error(channel: Channel, context: Context, time: float, readings: np.ndarray, peaks: np.ndarray) -> bool:
     """A rate that tends to zero can dip below it by the solver's error alone."""
-    nudges = np.diag(1e-5 * np.abs(readings) + 1e-6 * unit)[:, : context.readings.for_rates]
+    nudges = np.diag(1e-5 * np.abs(readings) + 1e-6 * np.minimum(peaks, 1))[:, : context.readings.for_rates]
     nearby = context.at(time, readings[:, None] + np.hstack([nudges, -nudges]))
     return bool(np.any(_is_proper(nearby(channel.rate), channel)))
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-import warnings
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable, Generator
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
+import scipy
 from scipy import integrate
 
 from compose.base.errors import ModelError
@@ -17,73 +19,141 @@ from compose.engines.ode.linear import shifted_solver
 
 SMALL = 200
 """Up to this many equations, the Jacobian is a dense matrix."""
+RESOLUTION = 2.0**-44
+"""Times that differ by less than this share count as one. It is some hundreds of rounding errors."""
+LOOK_EVERY = 25
 _TINY = 40
 """Up to this many, it is quicker to find it by differences."""
-_EXPLICIT_STEPS = 2_000
-_LOOK_EVERY = 25
-_CRAWL = 10_000
-_MOST_STEPS = 20_000_000
+_EXPLICIT_STEPS = 800
+_LARGEST = 1e290
+
+# Before scipy 1.17, LSODA keeps its state in Fortran's common blocks, so a process can hold only one at a time.
+_LSODA_IS_SHARED = np.lib.NumpyVersion(scipy.__version__) < "1.17.0"
+_lsoda_lock = threading.RLock()
 
 
 class Problem(NamedTuple):
-    """`units` holds, for each coordinate, an amount that is small but still matters."""
+    """The error in each coordinate is kept small beside its amount, or beside its entry of `units` if that is larger.
+
+    `noise` is an error that is allowed besides. Both may be changed in place between steps.
+    """
 
     derivative: Callable[[float, np.ndarray], np.ndarray]
     jacobian: Callable[[float, np.ndarray], Jacobian]
     units: np.ndarray
     longest_step: float = math.inf
+    noise: np.ndarray | float = 0.0
+    first_step: float | None = None
 
 
-def steps(problem: Problem, start: float, stop: float, state: np.ndarray) -> Iterator[integrate.OdeSolver]:
+class Stuck(ModelError):
+    """The solver can take no further step."""
+
+    @classmethod
+    def at(cls, time: float, state: np.ndarray) -> Stuck:
+        cause = "they change too abruptly" if np.abs(state).max() < 1e15 else "an amount grows without bound"
+        return cls(f"the rate equations cannot be solved past time {time:.6g}: {cause}")
+
+
+def steps(problem: Problem, start: float, stop: float, state: np.ndarray) -> Generator[integrate.OdeSolver, None, None]:
     """The solver after each step. LSODA serves small systems; large ones go by Runge-Kutta until they prove stiff."""
-    solver, mark = _first_solver(problem, start, stop, state), start
-    for taken in range(1, _MOST_STEPS):
-        _step(solver)
-        yield solver
-        if solver.status == "finished":
-            return
-        if taken % _LOOK_EVERY == 0 and isinstance(solver, integrate.RK45) and _is_stiff(problem, solver):
-            solver = _LowRankBdf(problem, solver.t, stop, solver.y)
-        if taken % _CRAWL == 0:
-            if (solver.t - mark) * _MOST_STEPS < (stop - solver.t) * _CRAWL:
-                break
-            mark = solver.t
-    raise ModelError(
-        f"the rate equations need more than the limit of {_MOST_STEPS:,} steps from time {solver.t:.6g} on: "
-        "they oscillate very fast, or a rate jumps back and forth"
-    )
-
-
-def _first_solver(problem: Problem, start: float, stop: float, state: np.ndarray) -> integrate.OdeSolver:
-    arguments = (problem.derivative, start, state, stop)
-    if len(state) > SMALL or stop - start < 1e-12 * abs(stop):
-        return integrate.RK45(*arguments, rtol=1e-6, atol=1e-7 * problem.units, max_step=problem.longest_step)
-    return integrate.LSODA(
-        *arguments,
-        rtol=1e-9,
-        atol=1e-12 * problem.units,
-        max_step=problem.longest_step,
-        jac=None if len(state) <= _TINY else lambda time, state: problem.jacobian(time, state).whole().toarray(),
-    )
+    is_small = len(state) <= SMALL and stop - start > RESOLUTION * abs(stop)
+    with _lsoda_lock if is_small and _LSODA_IS_SHARED else contextlib.nullcontext():
+        solver = (_Lsoda if is_small else _RungeKutta)(problem, start, stop, state)
+        taken = 0
+        while solver.status != "finished":
+            _step(solver)
+            yield solver
+            taken += 1
+            if taken % LOOK_EVERY == 0 and isinstance(solver, _RungeKutta) and _is_stiff(problem, solver):
+                solver = _LowRankBdf(problem._replace(first_step=solver.step_size), solver.t, stop, solver.y)
 
 
 def _step(solver: integrate.OdeSolver) -> None:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            solver.step()
-        except RuntimeError:
-            solver.status = "failed"
-    if solver.status == "failed" or solver.t == solver.t_old or not np.abs(solver.y).max() < 1e290:
-        cause = "an amount grows without bound" if not np.abs(solver.y).max() < 1e15 else "they change too abruptly"
-        raise ModelError(f"the rate equations cannot be solved past time {solver.t:.6g}: {cause}")
+    solver.tolerance.renew(solver.t)
+    try:
+        solver.step()
+    except RuntimeError:
+        solver.status = "failed"
+    if solver.status == "failed" or solver.t == solver.t_old or not np.abs(solver.y).max() < _LARGEST:
+        raise Stuck.at(solver.t, solver.y)
 
 
 def _is_stiff(problem: Problem, solver: integrate.OdeSolver) -> bool:
     """Whether many steps remain, and stability keeps them short."""
     if solver.t_bound - solver.t < _EXPLICIT_STEPS * solver.step_size:
         return False
-    return bool(solver.step_size * np.abs(problem.jacobian(solver.t, solver.y).diagonal()).max() > 0.5)
+    return bool(solver.step_size * np.abs(problem.jacobian(solver.t, solver.y).diagonal()).max() > 1.5)
+
+
+class _Tolerance:
+    """scipy's solvers keep the array `absolute` and read it at each step, so it can follow the problem's units.
+
+    No amount is held more tightly than it changes within the resolution of time. Without that, a solver could not
+    pass a jump in the rate that feeds an empty species.
+    """
+
+    def __init__(self, problem: Problem, relative: float) -> None:
+        self._problem, self._relative = problem, relative
+        self._slopes = np.zeros(len(problem.units))
+        self.absolute = np.zeros(len(problem.units))
+        self.renew(0.0)
+
+    def options(self, length: float) -> dict[str, Any]:
+        first_step = self._problem.first_step and min(self._problem.first_step, length)
+        longest_step = self._problem.longest_step
+        return {"rtol": self._relative, "atol": self.absolute, "max_step": longest_step, "first_step": first_step}
+
+    def derivative(self, time: float, state: np.ndarray) -> np.ndarray:
+        """The problem's derivative. The steepest slopes that a step tries, if only in vain, count for the next."""
+        slopes = self._problem.derivative(time, state)
+        np.fmax(self._slopes, np.abs(slopes), out=self._slopes)
+        return slopes
+
+    def renew(self, time: float) -> None:
+        blur = RESOLUTION * abs(time) * np.minimum(self._slopes, _LARGEST)
+        self.absolute[:] = self._relative * self._problem.units + self._problem.noise + blur
+        self._slopes[:] = 0
+
+
+class _Lsoda(integrate.LSODA):
+    def __init__(self, problem: Problem, start: float, stop: float, state: np.ndarray) -> None:
+        def jacobian(time: float, state: np.ndarray) -> np.ndarray:
+            return problem.jacobian(time, state).whole().toarray()
+
+        self.tolerance = _Tolerance(problem, 1e-9)
+        options = self.tolerance.options(stop - start)
+        options["jac"] = jacobian if len(state) > _TINY else None
+        super().__init__(self.tolerance.derivative, start, state, stop, **options)
+        integrator = self._lsoda_solver._integrator
+        integrator.runner = _raising(integrator.runner)
+
+
+def _raising(runner: Callable[..., Any]) -> Callable[..., Any]:
+    """scipy reports LSODA's failure by a warning, which only the filters that all threads share could silence."""
+
+    def run(*arguments: Any) -> Any:
+        state, time, status = runner(*arguments)
+        if status < 0:
+            raise RuntimeError(f"LSODA ended with status {status}")
+        return state, time, status
+
+    return run
+
+
+class _RungeKutta(integrate.DOP853):
+    """Goes by the worst coordinate. scipy takes a mean, which coordinates that stand by would dilute."""
+
+    def __init__(self, problem: Problem, start: float, stop: float, state: np.ndarray) -> None:
+        self.tolerance = _Tolerance(problem, 1e-6)
+        super().__init__(problem.derivative, start, state, stop, **self.tolerance.options(stop - start))
+
+    def _estimate_error_norm(self, slopes: np.ndarray, step: float, scale: np.ndarray) -> float:
+        scale = scale + RESOLUTION * abs(self.t) * np.abs(slopes[-1] - slopes[0])
+        fifth, third = (np.abs(weights @ slopes / scale).max() for weights in (self.E5, self.E3))
+        if not math.isfinite(fifth + third):
+            return math.inf
+        return abs(step) * fifth * (fifth / math.hypot(fifth, 0.1 * third)) if fifth else 0.0
 
 
 @attrs.frozen
@@ -102,12 +172,16 @@ class _Scaled:
 
 
 class _LowRankBdf(integrate.BDF):
-    """scipy's BDF with our linear solver, as it has no argument for one."""
+    """scipy's BDF with our linear solver, as it has no argument for one.
+
+    It goes by the root mean square of the errors, so the tolerance shrinks with the number of equations.
+    """
 
     def __init__(self, problem: Problem, start: float, stop: float, state: np.ndarray) -> None:
         jacobian = problem.jacobian(start, state)
-        tolerances = {"rtol": 1e-7, "atol": 1e-7 * problem.units, "max_step": problem.longest_step}
-        super().__init__(problem.derivative, start, state, stop, jac=jacobian.direct, **tolerances)
+        self.tolerance = _Tolerance(problem, 1e-7 / math.sqrt(len(state)))
+        options = self.tolerance.options(stop - start)
+        super().__init__(self.tolerance.derivative, start, state, stop, jac=jacobian.direct, **options)
         self.I, self.J = 1.0, _Scaled(jacobian)
         self.jac = lambda time, state: _Scaled(problem.jacobian(time, state))
         self.lu = lambda scaled: shifted_solver(scaled.jacobian, scaled.step)

@@ -14,6 +14,7 @@ from compose.engines.ode.channels import Channel, Coordinates, channels_of
 from compose.engines.ode.flow import Flow
 from compose.engines.ode.formulas import Readings
 from compose.engines.ode.instants import Instants, by_rule
+from compose.engines.ode.thresholds import Thresholds
 from compose.engines.species.network import THOROUGH, Network
 from compose.graphs.expressions import ONE, Amount, Clock, Expr, Number
 from compose.systems.closed import ClosedModel
@@ -39,9 +40,14 @@ class System:
         self.instants = Instants([c for c in own if model.value(c.variant.scalar) == math.inf], self.coordinates)
         resolved = (self.instants.resolved(c) for c in own if model.value(c.variant.scalar) != math.inf)
         self.finite = [channel for channel in resolved if all(map(len, channel.tables))]
-        unalarmed = [formula for step in self.interventions if not step.period for formula in step.formulas()]
-        rates = [*(channel.rate for channel in channels), *unalarmed]
-        self.deadlines = list(dict.fromkeys(triggers.deadlines(model, rates)))
+        unalarmed = [step for step in self.interventions if not step.period]
+        rates = [*(channel.rate for channel in channels), *(f for step in unalarmed for f in step.formulas())]
+        self.rate_thresholds = Thresholds(model, [channel.rate for channel in self.finite])
+        self.condition_thresholds = {
+            index: Thresholds(model, [step.condition, step.repeat])
+            for index, step in enumerate(self.interventions)
+            if not step.period
+        }
         self.readings = Readings(model, self.network, self.coordinates, rates, _formulas(model))
         self._fed = self._ever_made()
 

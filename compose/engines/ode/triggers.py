@@ -6,13 +6,13 @@ the time, which makes sense only for a *refresh*: updates that would give the sa
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 
 import attrs
 
 from compose.base.errors import Declined
 from compose.engines.ode.channels import EVENTS
-from compose.graphs.expressions import COMPARISONS, TIME, TRUE, Amount, Apply, Count, Expr, Name
+from compose.graphs.expressions import TRUE, Amount, Apply, Count, Expr, Name
 from compose.systems.closed import ClosedModel
 from compose.systems.parts import Effect, Intervention
 
@@ -61,13 +61,3 @@ def _news(effect: Effect) -> Expr:
         case Apply("max" | "min", (first, second)) if Name(effect.target) in (first, second):
             return second if first == Name(effect.target) else first
     return effect.formula or TRUE
-
-
-def deadlines(model: ClosedModel, formulas: Iterable[Expr]) -> Iterator[Expr]:
-    """What these formulas compare `[T]` with. The solver stops there, so that it steps over no short window."""
-    for formula in (*formulas, *model.variables.values()):
-        for node in formula.walk():
-            if isinstance(node, Apply) and node.operator in COMPARISONS and TIME in node.operands:
-                other = node.operands[node.operands[0] == TIME]
-                if not other.locals() and all(isinstance(leaf, Name) for leaf in model.leaves(other)):
-                    yield other

@@ -1,0 +1,156 @@
+"""Solve the equations from one stop to the next, with errors that are small beside each amount."""
+
+from __future__ import annotations
+
+import contextlib
+import warnings
+from collections.abc import Callable, Generator
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from compose.base.errors import ModelError, ModelWarning
+from compose.engines.ode import stepping, troughs
+from compose.engines.ode.course import Course
+from compose.engines.ode.flow import Flow, Jacobian
+from compose.engines.ode.scales import DEEPEST, Field, Scales, rounding_noise
+from compose.engines.ode.timetable import just_after, just_before
+
+Dense = Callable[[Any], np.ndarray]
+
+_MOST_STEPS = 20_000_000
+_CRAWL = 10_000
+_MOST_FAILURES = 20
+_NOISE_MARGIN = 30
+
+
+class Step(NamedTuple):
+    """`dense()` gives the solution within the step, until the next is taken."""
+
+    time: float
+    state: np.ndarray
+    dense: Callable[[], Dense]
+
+
+class Leg:
+    """The solution from the present of `course` up to `stop`.
+
+    The solver's own time, `elapsed`, starts at 0, so that it resolves what is quick after a late stop. A new solver
+    takes over when the equations change, and when one fails.
+    """
+
+    def __init__(self, course: Course, flow: Flow, scales: Scales, stop: float, samples: np.ndarray) -> None:
+        self._course, self._flow, self._scales, self._samples = course, flow, scales, samples
+        self._start, self._stop, self._length = course.time, stop, stop - course.time
+        self._first, self._last = just_after(course.time), just_before(stop)
+        self._elapsed, self._state, self._taken = 0.0, course.state, 0
+        self._looked, self._crawled = 0.0, 0.0
+
+    def steps(self, longest_step: float) -> Generator[Step, None, None]:
+        failures, failed_at = 0, 0.0
+        while self._elapsed < self._length:
+            try:
+                yield from self._solved(longest_step)
+            except stepping.Stuck:
+                failures = failures + 1 if self._elapsed <= failed_at * (1 + 1e-6) else 1
+                failed_at = self._elapsed
+                if failures > _MOST_FAILURES:
+                    raise stepping.Stuck.at(self._time(), self._state) from None
+                self._soften(1e-6 * self._length)
+        self._check_troughs()
+
+    def _time(self) -> float:
+        return self._stop if self._elapsed >= self._length else min(self._start + self._elapsed, self._stop)
+
+    def _inside(self, elapsed: float) -> float:
+        """Rates are read inside the leg, as they may jump at its ends."""
+        return min(max(self._start + elapsed, self._first), self._last)
+
+    def _derivative(self, elapsed: float, state: np.ndarray) -> np.ndarray:
+        return self._flow.derivative(self._inside(elapsed), state, self._course.context)
+
+    def _jacobian(self, elapsed: float, state: np.ndarray) -> Jacobian:
+        return self._flow.jacobian(self._inside(elapsed), state, self._course.context)
+
+    def _field(self, delay: float = 0.0) -> Field:
+        return lambda state: self._derivative(self._elapsed + delay, state)
+
+    def _unseen(self) -> float:
+        """The time until the next sample or stop."""
+        following = self._samples[min(np.searchsorted(self._samples, self._time(), "right"), len(self._samples) - 1)]
+        return min(following - self._start, self._length) - self._elapsed
+
+    def _solved(self, longest_step: float) -> Generator[Step, None, None]:
+        """The steps of one solver."""
+        species = self._course.system.coordinates.species
+        self._state = np.append(np.maximum(self._state[:species], 0), self._state[species:])
+        least = 16 * stepping.RESOLUTION * self._elapsed
+        longest = max(min(self._unseen() / 100, longest_step), least, DEEPEST)
+        onset, arising = self._scales.onset(self._field(longest / 2), self._state, longest)
+        units, noise = np.maximum(self._scales.units(self._state), arising), np.zeros(len(arising))
+        first_step = max(onset if len(arising) > stepping.SMALL else 1e-5 * onset, least)
+        problem = stepping.Problem(self._derivative, self._jacobian, units, longest_step, noise, first_step)
+        onset += self._elapsed
+        with contextlib.closing(stepping.steps(problem, self._elapsed, self._length, self._state)) as solvers:
+            for solver in solvers:
+                self._elapsed, self._state = solver.t, solver.y
+                yield Step(self._time(), self._state, lambda solver=solver: self._dense(solver))  # type: ignore[misc]
+                units[:] = self._scales.units(self._state)
+                if self._elapsed < onset:
+                    np.maximum(units, arising, out=units)
+                self._taken += 1
+                is_due = self._taken % stepping.LOOK_EVERY == 0
+                if noise.any() or (is_due and self._elapsed - self._looked < self._elapsed / 50):
+                    noise[:] = self._noise(solver.step_size)
+                if is_due and self._look():
+                    return
+
+    def _dense(self, solver: Any) -> Dense:
+        dense = solver.dense_output()
+        return lambda times: dense(times - self._start)
+
+    def _noise(self, step: float) -> np.ndarray:
+        """The errors that rounding alone makes in a step, where they would keep the steps short in vain."""
+        noise = _NOISE_MARGIN * step * rounding_noise(self._field(), self._state, np.random.default_rng(self._taken))
+        return np.where(noise > 1e-10 * np.abs(self._state), noise, 0.0)
+
+    def _look(self) -> bool:
+        """See to what is too slow to do at every step, and say whether a new solver must take over."""
+        recent, self._looked = self._elapsed - self._looked, self._elapsed
+        if self._taken % _CRAWL == 0:
+            self._check_pace()
+        self._check_troughs()
+        if (doomed := troughs.doomed(self._flow, self._state, self._scales.peaks, self._unseen())).any():
+            self._state = np.where(doomed, 0.0, self._state)
+            return True
+        return self._soften(recent)
+
+    def _soften(self, soon: float) -> bool:
+        """Give a band to each threshold that holds the state, and say whether that has changed the equations."""
+        course, instant = self._course, 1e-9 * (self._samples[-1] - self._samples[0])
+        time, before = self._inside(self._elapsed), course.context.bands
+        bands = course.system.rate_thresholds.bands(course.context, time, self._state, self._field(), soon, instant)
+        course.context = attrs.evolve(course.context, bands=bands)
+        return bands != before
+
+    def _check_troughs(self) -> None:
+        lost, left = self._scales.lost(self._state), self._samples[-1] - self._time()
+        if lost.any() and troughs.can_regrow(self._jacobian(self._elapsed, self._state), lost, left + self._length):
+            self._scales.forget(lost)
+            warnings.warn(
+                f"an amount fell below {DEEPEST:g}, where engine 'ode' loses track of it, and could then grow again; "
+                "the result may lack that growth",
+                ModelWarning,
+                stacklevel=2,
+            )
+
+    def _check_pace(self) -> None:
+        covered, self._crawled = self._elapsed - self._crawled, self._elapsed
+        is_steady = covered < self._elapsed / 2
+        is_slow = covered * _MOST_STEPS < (self._length - self._elapsed) * _CRAWL
+        if self._taken >= _MOST_STEPS or (is_steady and is_slow):
+            raise ModelError(
+                f"the rate equations need more than the limit of {_MOST_STEPS:,} steps from time "
+                f"{self._time():.6g} on: they oscillate very fast, or a rate jumps back and forth"
+            )

@@ -1,0 +1,39 @@
+"""Amounts that fall out of the range of floating point."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from compose.engines.ode.flow import Flow, Jacobian
+from compose.engines.ode.instants import diagonal
+from compose.engines.ode.linear import factorised
+from compose.engines.ode.scales import DEEPEST
+
+_SPENT = 1e-14
+
+
+def doomed(flow: Flow, state: np.ndarray, peaks: np.ndarray, time: float) -> np.ndarray:
+    """What is all but spent, and decays at constant rates so fast that it will be out of range after this time.
+
+    To follow it there would take thousands of steps.
+    """
+    spent = (state > DEEPEST) & (state < _SPENT * peaks) & flow.made_only_linearly
+    if not spent.any():
+        return spent
+    linear = flow.steady[:, : flow.size]
+    spent &= np.log(state / DEEPEST) + time * (linear @ state) / state < 0
+    while (fed := spent & (linear @ np.where(spent, 0, state) != 0)).any():
+        spent &= ~fed
+    return spent
+
+
+def can_regrow(jacobian: Jacobian, lost: np.ndarray, time: float) -> bool:
+    """Whether some mix of the lost amounts would grow e-fold within this time, were it there."""
+    among = jacobian.restricted(np.flatnonzero(lost)).whole()
+    own = diagonal(among.diagonal())
+    try:
+        solve = factorised(diagonal(np.ones(among.shape[0])) / time - own - sparse.csr_array(among - own).maximum(0))
+    except RuntimeError:
+        return True
+    return bool(solve(np.ones(among.shape[0])).min() < 0)
