@@ -17,6 +17,7 @@ Direction = Callable[[np.ndarray], np.ndarray]
 _FOR_EVER = 1e30
 _MOST_STEPS = 5_000
 _USED_UP = 1e-11
+_ROUNDING = 1e-13
 
 
 def applied(
@@ -39,11 +40,13 @@ def applied(
     if times <= 0 or not (active := [rule for rule in rules if _matches(rule, present(state))]):
         return state
     wanted = min(times, _FOR_EVER)
-    after, left = _straight(direction, state, wanted, species) or _curved(direction, state, wanted, species)
+    exact = _straight(direction, state, wanted, species)
+    after, left = exact or _curved(direction, state, wanted, species)
     if left is None or (times == math.inf and left < wanted / 2):
         rule = active[0].channels[0].variant.rule
         raise ModelError(f"time stands still at {time:.6g}: rule '{rule.label}' applies without end", rule.place)
-    after[:species][after[:species] < 100 * _USED_UP * state[:species]] = 0
+    error = _ROUNDING if exact else 100 * _USED_UP
+    after[:species][after[:species] < error * state[:species]] = 0
     return after
 
 

@@ -15,6 +15,7 @@ from compose.engines.ode import bulk, triggers
 from compose.engines.ode.channels import Channel
 from compose.engines.ode.flow import Flow
 from compose.engines.ode.formulas import Context, Scope
+from compose.engines.ode.rounding import rounded_effect, rounded_inits
 from compose.engines.ode.system import System, at_rate
 from compose.engines.ode.timetable import just_after
 from compose.engines.recording import Recorder
@@ -22,7 +23,7 @@ from compose.graphs.canonical import canonical
 from compose.graphs.expressions import ZERO, Amount
 from compose.graphs.sitegraph import SiteGraph
 from compose.systems.closed import ClosedModel, copies
-from compose.systems.parts import Effect
+from compose.systems.parts import Effect, Note
 
 _TOLERATED_FAULTS = 1e-4
 _MOST_SETTLING_ROUNDS = 100
@@ -30,13 +31,17 @@ _MEETING_SPEED = 1e10
 
 
 class Course:
-    """`firing` numbers the interventions that now fire all the time, and `rows` counts the samples taken so far."""
+    """`firing` numbers the interventions that now fire all the time, and `rows` counts the samples taken so far.
+
+    `cautions` holds what the user must be told of the result.
+    """
 
     def __init__(self, system: System, model: ClosedModel, start: float, end: float) -> None:
         self.system, self.model, self.time, self.rows = system, model, start, 0
         self.state = system.initial_state(model)
         self.context = Context(model, system.readings, end)
         self.recorder = Recorder()
+        self.cautions = dict.fromkeys(rounded_inits(model))
         steps = list(enumerate(system.interventions))
         self.rings = {index: schedule.first_ring(step.period, start) for index, step in steps if step.period}
         self.watching = {index for index, step in steps if not step.period}
@@ -48,6 +53,9 @@ class Course:
 
     def scope(self, time: float | None = None) -> Scope:
         return self.context.at(self.time if time is None else time, self.system.readings.matrix @ self.state)
+
+    def caution(self, text: str) -> None:
+        self.cautions[Note(text)] = None
 
     def origin(self, effect: Effect) -> int:
         """The number that the network gives to an effect's rule."""
@@ -108,6 +116,8 @@ class Course:
         if effect.rule is not None:
             is_real = triggers.reads_state(self.model, effect.formula or ZERO)
             origin = self.origin(effect)
+            if not is_real:
+                self.cautions.update(dict.fromkeys(rounded_effect(effect, value)))
             self._apply({origin: self.system.applied.get(origin, [])}, value if is_real else copies(value))
         elif effect.kind == "update":
             self.context = attrs.evolve(self.context, updates={**self.context.updates, effect.target: value})

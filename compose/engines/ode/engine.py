@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import functools
+import warnings
 from collections.abc import Callable
 
 import numpy as np
 
+from compose.base.errors import ModelWarning
 from compose.engines.ode.linear import quiet_arithmetic
 from compose.engines.ode.running import Run
+from compose.engines.ode.solving import TooFaint
 from compose.engines.ode.system import System
 from compose.engines.protocol import Engine, Trace
 from compose.systems.closed import ClosedModel
@@ -28,5 +32,12 @@ class OdeEngine(Engine):
         return OdeEngine(model, self.system.for_model(model))
 
     def run(self, times: np.ndarray, seed: int, poll: Callable[[], None]) -> Trace:
+        start = functools.partial(Run, self.system, self.model, self.flow, np.asarray(times, float), poll)
         with quiet_arithmetic():
-            return Run(self.system, self.model, self.flow, np.asarray(times, float), poll).trace()
+            try:
+                trace = (run := start(strict=False)).trace()
+            except TooFaint:
+                trace = (run := start(strict=True)).trace()
+        for note in run.course.cautions:
+            warnings.warn(str(note), ModelWarning, stacklevel=2)
+        return trace

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import attrs
 import numpy as np
 
-from compose.base.errors import Declined, ModelWarning
+from compose.base.errors import Declined
 from compose.engines.ode import stepping
 from compose.engines.ode.channels import Channel
 from compose.engines.ode.course import Course
@@ -20,12 +19,14 @@ from compose.engines.ode.flow import Flow
 from compose.engines.ode.formulas import Context
 from compose.engines.ode.scales import Scales
 from compose.engines.ode.solving import Dense, Leg, Step
+from compose.engines.ode.sums import Sums
 from compose.engines.ode.system import System
-from compose.engines.ode.time_terms import TimeTerms
-from compose.engines.ode.timetable import MOST_PIECES, Timetable, just_after, just_before
+from compose.engines.ode.terms import Terms
+from compose.engines.ode.timetable import MOST_PIECES, Stretch, Timetable, just_after, just_before
 from compose.engines.ode.watching import Watch
+from compose.engines.ode.windows import Windows
 from compose.engines.protocol import Trace
-from compose.graphs.expressions import TRUE
+from compose.graphs.expressions import TRUE, Expr
 from compose.systems.closed import ClosedModel, bad_rate
 
 _LEAST_STEPS = 500
@@ -35,14 +36,16 @@ _MOST_STALLS = 100
 _CELLS_AT_ONCE = 1_000_000
 _MOST_EXPONENTIAL_SAMPLES = 2_000
 _TOO_MANY_WINDOWS = (
-    f"a function of [T] may turn more than {MOST_PIECES:,} times, which is too often for engine 'ode' to find each turn; "
+    f"a function of [T] may turn more than {MOST_PIECES:,} times, too often for engine 'ode' to find each turn; "
     f"it can miss a window shorter than 1/{_LEAST_STEPS} of the run"
 )
 
 
 class Run:
+    """Unless it is `strict`, it saves work on amounts that seem not to matter, and raises `TooFaint` if they do."""
+
     def __init__(
-        self, system: System, model: ClosedModel, flow: Flow, times: np.ndarray, poll: Callable[[], None]
+        self, system: System, model: ClosedModel, flow: Flow, times: np.ndarray, poll: Callable[[], None], strict: bool
     ) -> None:
         self.system, self.model, self.times, self.poll = system, model, times, poll
         self.end, self.span = float(times[-1]), float(times[-1] - times[0])
@@ -51,7 +54,8 @@ class Run:
         self._flows: dict[tuple[Channel, ...], Flow] = {(): flow}
         self._unwritten: list[np.ndarray] = []
         self.course.context = attrs.evolve(self.course.context, bands={})
-        self._scales = Scales(flow.size, system.coordinates.first_fault)
+        negligible = Sums(system, model).negligible if flow.size > stepping.SMALL else None
+        self._scales = Scales(flow.size, system.coordinates.first_fault, negligible, strict)
         self._scales.give(np.zeros(flow.size), self.course.state)
         self._rates = flow.rate_formulas()
         self._timetable: Timetable | None = None
@@ -63,8 +67,9 @@ class Run:
                 raise Declined(f"engine 'ode' follows at most {_MOST_STOPS:,} rings of an alarm", step.place)
         fired = False
         while course.recorder.stopped is None and course.time < self.end:
-            before, (stop, longest_step) = course.time, self._next_stop(fired)
-            self._advance(stop, longest_step)
+            before, stretch = course.time, self._next_stretch(fired)
+            stop = stretch.stop
+            self._advance(stretch)
             self._write()
             solved = course.state
             fired = course.act()
@@ -85,22 +90,25 @@ class Run:
         state = self.course.state
         return lambda times: np.broadcast_to(state[:, None], (len(state), len(times)))
 
-    def _next_stop(self, has_changed: bool) -> tuple[float, float]:
-        """The next alarm or turn in a function of time, and the longest step up to it."""
+    def _watched(self) -> list[Expr]:
+        steps = [self.system.interventions[index] for index in sorted(self.course.watching)]
+        return [*self._rates, *(formula for step in steps for formula in (step.condition, step.repeat))]
+
+    def _next_stretch(self, has_changed: bool) -> Stretch:
+        """Up to the next alarm, or turn in a function of time."""
         course, table = self.course, self._timetable
         end = min([self.end, *map(course.ring_time, course.rings)])
         if table is None or has_changed or table.end != end:
-            steps = [self.system.interventions[index] for index in sorted(course.watching)]
-            conditions = [formula for step in steps for formula in (step.condition, step.repeat)]
-            terms = TimeTerms([*self._rates, *conditions], course.context, course.scope())
+            self._windows = Windows(course, self._watched())
+            terms = Terms(self._watched(), course.context, course.scope())
             if table is None or table.end != end or table.terms.terms != terms.terms:
                 table = self._timetable = Timetable(terms, course.time, end, self.times)
                 if not table.complete:
-                    warnings.warn(_TOO_MANY_WINDOWS, ModelWarning, stacklevel=2)
-        stop, longest_step = table.after(course.time)
+                    course.caution(_TOO_MANY_WINDOWS)
+        stretch = table.after(course.time)
         if len(table.terms.terms) > 1 or course.watching:
-            longest_step = min(longest_step, self.span / _LEAST_STEPS)
-        return stop, longest_step
+            return stretch._replace(longest_step=min(stretch.longest_step, self.span / _LEAST_STEPS))
+        return stretch
 
     def _flow(self) -> Flow:
         meetings = self.system.recurring_meetings(self.course.state)
@@ -109,15 +117,15 @@ class Run:
             self._flows[meetings] = self.system.flow([*self.system.finite, *fast], self.model)
         return self._flows[meetings]
 
-    def _advance(self, stop: float, longest_step: float) -> None:
-        """Solve up to `stop`, or to an earlier moment at which the state crosses a threshold that matters."""
-        course, flow = self.course, self._flow()
+    def _advance(self, stretch: Stretch) -> None:
+        """Solve to the end of a stretch, or to an earlier moment at which the state turns a condition."""
+        course, flow, stop = self.course, self._flow(), stretch.stop
         self._sample(self._holding(), math.nextafter(course.time, math.inf))
         if flow.is_linear and flow.size > stepping.SMALL and not course.watching and self._leap(flow, stop):
             return
         self._check_rates(flow, just_after(course.time))
         watch = Watch(course, stop)
-        with contextlib.closing(Leg(course, flow, self._scales, stop, self.times).steps(longest_step)) as steps:
+        with contextlib.closing(Leg(course, flow, self._scales, stretch, self._windows, self.times).steps()) as steps:
             for step in steps:
                 self.poll()
                 began, turn = course.time, self._go_through(step, watch)

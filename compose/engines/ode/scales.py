@@ -11,6 +11,7 @@ Field = Callable[[np.ndarray], np.ndarray]
 DEEPEST = 1e-240
 """Amounts are followed down to here, which leaves the solvers room for their own arithmetic."""
 _FIRST_TRACE = 1e-30
+_FAINT = 1e-2
 _MOST_GENERATIONS = 80
 _ROUNDING = 1e-15
 
@@ -19,40 +20,53 @@ class Scales:
     """An amount is `followed` through any trough once it has been given, or has risen above `_trace`.
 
     Before that it is at the front of a chain of reactions, where amounts rise as high powers of the time, and the
-    steps that would follow them all are very short. `peaks` holds the largest amounts so far.
+    steps that would follow them all are very short. A large system also leaves out what is `negligible` beside others.
+    Both savings hold only while the amounts that they leave `faint` cannot multiply; `strict` scales make neither.
+
+    `peaks` holds the largest amounts so far.
     """
 
-    def __init__(self, size: int, first_fault: int) -> None:
-        self.followed, self.peaks = np.zeros(size, bool), np.zeros(size)
-        self._lost = np.zeros(size, bool)
+    def __init__(self, size: int, first_fault: int, negligible: Field | None, strict: bool) -> None:
+        self.followed, self.peaks, self.strict = np.zeros(size, bool), np.zeros(size), strict
+        self._faint, self._was_faint = np.zeros(size, bool), np.zeros(size, bool)
+        self._faint_for = np.zeros(size)
         self._tallies = slice(first_fault, None)
-        self._trace = _FIRST_TRACE
+        self._negligible = None if strict else negligible
+        self._trace = DEEPEST if strict else _FIRST_TRACE
 
     def give(self, before: np.ndarray, after: np.ndarray) -> None:
         """Note amounts that come from `%init` or an intervention."""
-        given = (after != before) & (after != 0) & (self.followed | (before == 0))
-        self._trace = min(self._trace, max(_FIRST_TRACE * np.abs(after[given & (before == 0)]).min(initial=1), DEEPEST))
-        self.followed |= given
-        self._lost &= after == before
+        new = (before == 0) & (after != 0)
+        self._trace = min(self._trace, max(_FIRST_TRACE * np.abs(after[new]).min(initial=1), DEEPEST))
+        self.followed |= new
+        self._faint &= after == before
 
     def units(self, state: np.ndarray) -> np.ndarray:
         amounts = np.abs(state)
         np.maximum(self.peaks, amounts, out=self.peaks)
         self.followed |= amounts > self._trace
         units = np.where(self.followed, DEEPEST, self._trace)
+        if self._negligible is not None:
+            np.maximum(units, self._negligible(amounts), out=units)
         units[self._tallies] = 1e-3
         return units
 
-    def lost(self, state: np.ndarray) -> np.ndarray:
-        """The amounts that have sunk out of range. One that an intervention has emptied is not among them."""
-        amounts = np.abs(state)
-        self._lost |= (amounts > 0) & (self.peaks > DEEPEST)
-        self._lost &= amounts < DEEPEST
-        return self._lost
+    def note_step(self, before: np.ndarray, after: np.ndarray, units: np.ndarray, length: float) -> None:
+        """An amount that the solver takes to zero stays faint, unlike one that an intervention empties."""
+        self._faint = (np.abs(after) < _FAINT * units) & (self._faint | (before != 0) | (after != 0))
+        self._faint[self._tallies] = False
+        self._was_faint |= self._faint
+        self._faint_for[self._faint] += length
 
-    def forget(self, lost: np.ndarray) -> None:
-        self.peaks[lost] = 0
-        self._lost &= ~lost
+    def give_up(self, doomed: np.ndarray) -> None:
+        self._faint |= doomed
+
+    def take_faint(self) -> tuple[np.ndarray, float]:
+        """What has been too small to be accurate since the last call, and for how long at most."""
+        faint, self._was_faint = self._was_faint, np.zeros(len(self.peaks), bool)
+        longest = float(self._faint_for[faint].max(initial=0))
+        self._faint_for[~self._faint] = 0
+        return faint, longest
 
     def onset(self, field: Field, state: np.ndarray, longest: float) -> tuple[float, np.ndarray]:
         """A time of at most `longest` in which little is used up, and roughly the amounts that arise in it.

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import contextlib
-import warnings
+import functools
 from collections.abc import Callable, Generator
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from compose.base.errors import ModelError, ModelWarning
+from compose.base.errors import ModelError
 from compose.engines.ode import stepping, troughs
 from compose.engines.ode.course import Course
 from compose.engines.ode.flow import Flow, Jacobian
 from compose.engines.ode.scales import DEEPEST, Field, Scales, rounding_noise
-from compose.engines.ode.timetable import just_after, just_before
+from compose.engines.ode.timetable import Stretch, just_after, just_before
+from compose.engines.ode.windows import Windows
 
 Dense = Callable[[Any], np.ndarray]
 
@@ -23,6 +24,11 @@ _MOST_STEPS = 20_000_000
 _CRAWL = 10_000
 _MOST_FAILURES = 20
 _NOISE_MARGIN = 30
+_TOLERATED_AT_A_POLE = 1e-6
+
+
+class TooFaint(Exception):
+    """Amounts that were too small to be accurate could have multiplied."""
 
 
 class Step(NamedTuple):
@@ -34,30 +40,35 @@ class Step(NamedTuple):
 
 
 class Leg:
-    """The solution from the present of `course` up to `stop`.
+    """The solution from the present of `course` to the end of a stretch.
 
     The solver's own time, `elapsed`, starts at 0, so that it resolves what is quick after a late stop. A new solver
-    takes over when the equations change, and when one fails.
+    takes over when the equations change, when one fails, and when one has stepped over a window.
     """
 
-    def __init__(self, course: Course, flow: Flow, scales: Scales, stop: float, samples: np.ndarray) -> None:
+    def __init__(
+        self, course: Course, flow: Flow, scales: Scales, stretch: Stretch, windows: Windows, samples: np.ndarray
+    ) -> None:
+        self._stretch, self._windows, stop = stretch, windows, stretch.stop
         self._course, self._flow, self._scales, self._samples = course, flow, scales, samples
         self._start, self._stop, self._length = course.time, stop, stop - course.time
         self._first, self._last = just_after(course.time), just_before(stop)
         self._elapsed, self._state, self._taken = 0.0, course.state, 0
-        self._looked, self._crawled = 0.0, 0.0
+        self._looked, self._crawled, self._pause = 0.0, 0.0, 0.0
 
-    def steps(self, longest_step: float) -> Generator[Step, None, None]:
+    def steps(self) -> Generator[Step, None, None]:
         failures, failed_at = 0, 0.0
+        self._check_pole()
         while self._elapsed < self._length:
             try:
-                yield from self._solved(longest_step)
+                yield from self._solved()
             except stepping.Stuck:
                 failures = failures + 1 if self._elapsed <= failed_at * (1 + 1e-6) else 1
                 failed_at = self._elapsed
                 if failures > _MOST_FAILURES:
                     raise stepping.Stuck.at(self._time(), self._state) from None
                 self._soften(1e-6 * self._length)
+        self._check_pole()
         self._check_troughs()
 
     def _time(self) -> float:
@@ -81,22 +92,27 @@ class Leg:
         following = self._samples[min(np.searchsorted(self._samples, self._time(), "right"), len(self._samples) - 1)]
         return min(following - self._start, self._length) - self._elapsed
 
-    def _solved(self, longest_step: float) -> Generator[Step, None, None]:
+    def _solved(self) -> Generator[Step, None, None]:
         """The steps of one solver."""
-        species = self._course.system.coordinates.species
+        species, (_, longest_step, singular) = self._course.system.coordinates.species, self._stretch
         self._state = np.append(np.maximum(self._state[:species], 0), self._state[species:])
+        until = self._pause if self._pause > self._elapsed else self._length
         least = 16 * stepping.RESOLUTION * self._elapsed
-        longest = max(min(self._unseen() / 100, longest_step), least, DEEPEST)
+        longest = max(min(self._unseen() / 100, longest_step, until - self._elapsed), least, DEEPEST)
         onset, arising = self._scales.onset(self._field(longest / 2), self._state, longest)
         units, noise = np.maximum(self._scales.units(self._state), arising), np.zeros(len(arising))
         first_step = max(onset if len(arising) > stepping.SMALL else 1e-5 * onset, least)
-        problem = stepping.Problem(self._derivative, self._jacobian, units, longest_step, noise, first_step)
+        problem = stepping.Problem(self._derivative, self._jacobian, units, longest_step, noise, first_step, singular)
         onset += self._elapsed
-        with contextlib.closing(stepping.steps(problem, self._elapsed, self._length, self._state)) as solvers:
+        with contextlib.closing(stepping.steps(problem, self._elapsed, until, self._state)) as solvers:
             for solver in solvers:
+                if (hidden := self._hidden_window(solver)) is not None:
+                    self._pause = hidden
+                    return
+                units[:] = self._scales.units(solver.y)
+                self._scales.note_step(self._state, solver.y, units, solver.t - self._elapsed)
                 self._elapsed, self._state = solver.t, solver.y
-                yield Step(self._time(), self._state, lambda solver=solver: self._dense(solver))  # type: ignore[misc]
-                units[:] = self._scales.units(self._state)
+                yield Step(self._time(), self._state, functools.partial(self._dense, solver))
                 if self._elapsed < onset:
                     np.maximum(units, arising, out=units)
                 self._taken += 1
@@ -105,6 +121,16 @@ class Leg:
                     noise[:] = self._noise(solver.step_size)
                 if is_due and self._look():
                     return
+
+    def _hidden_window(self, solver: Any) -> float | None:
+        if not self._windows.searched:
+            return None
+
+        def inputs(elapsed: np.ndarray, states: np.ndarray) -> np.ndarray:
+            return self._windows.inputs(np.minimum(np.maximum(self._start + elapsed, self._first), self._last), states)
+
+        at_ends = inputs(np.array([self._elapsed, solver.t]), np.column_stack([self._state, solver.y]))
+        return self._windows.hidden(self._elapsed, solver.t, at_ends, lambda t: inputs(t, solver.dense_output()(t)))
 
     def _dense(self, solver: Any) -> Dense:
         dense = solver.dense_output()
@@ -122,6 +148,7 @@ class Leg:
             self._check_pace()
         self._check_troughs()
         if (doomed := troughs.doomed(self._flow, self._state, self._scales.peaks, self._unseen())).any():
+            self._scales.give_up(doomed)
             self._state = np.where(doomed, 0.0, self._state)
             return True
         return self._soften(recent)
@@ -135,15 +162,26 @@ class Leg:
         return bands != before
 
     def _check_troughs(self) -> None:
-        lost, left = self._scales.lost(self._state), self._samples[-1] - self._time()
-        if lost.any() and troughs.can_regrow(self._jacobian(self._elapsed, self._state), lost, left + self._length):
-            self._scales.forget(lost)
-            warnings.warn(
-                f"an amount fell below {DEEPEST:g}, where engine 'ode' loses track of it, and could then grow again; "
-                "the result may lack that growth",
-                ModelWarning,
-                stacklevel=2,
-            )
+        faint, duration = self._scales.take_faint()
+        if not faint.any() or not troughs.can_multiply(self._jacobian(self._elapsed, self._state), faint, duration):
+            return
+        if not self._scales.strict:
+            raise TooFaint
+        self._course.caution(
+            f"an amount fell below {DEEPEST:g}, where engine 'ode' loses track of it, and could then grow again; "
+            "the result is not to be trusted from there on"
+        )
+
+    def _check_pole(self) -> None:
+        """What happens within rounding error of a pole is left out."""
+        if self._stretch.singular:
+            time = self._time()
+            left_out = np.abs(self._derivative(self._elapsed, self._state)) * (just_after(time) - time)
+            if left_out.max() > _TOLERATED_AT_A_POLE * np.abs(self._state[left_out > 0]).max(initial=0):
+                self._course.caution(
+                    f"a rate grows without bound near time {time:.6g}, too steeply for engine 'ode' to hold its "
+                    "tolerance; give it a ceiling with [min]"
+                )
 
     def _check_pace(self) -> None:
         covered, self._crawled = self._elapsed - self._crawled, self._elapsed

@@ -25,6 +25,7 @@ LOOK_EVERY = 25
 _TINY = 40
 """Up to this many, it is quicker to find it by differences."""
 _EXPLICIT_STEPS = 800
+_HUGE = 1e9
 _LARGEST = 1e290
 
 # Before scipy 1.17, LSODA keeps its state in Fortran's common blocks, so a process can hold only one at a time.
@@ -35,7 +36,8 @@ _lsoda_lock = threading.RLock()
 class Problem(NamedTuple):
     """The error in each coordinate is kept small beside its amount, or beside its entry of `units` if that is larger.
 
-    `noise` is an error that is allowed besides. Both may be changed in place between steps.
+    `noise` is an error that is allowed besides. Both may be changed in place between steps. If the problem is
+    `singular`, its rates change by so many orders of magnitude that a Jacobian from an earlier step would mislead.
     """
 
     derivative: Callable[[float, np.ndarray], np.ndarray]
@@ -44,6 +46,7 @@ class Problem(NamedTuple):
     longest_step: float = math.inf
     noise: np.ndarray | float = 0.0
     first_step: float | None = None
+    singular: bool = False
 
 
 class Stuck(ModelError):
@@ -51,13 +54,13 @@ class Stuck(ModelError):
 
     @classmethod
     def at(cls, time: float, state: np.ndarray) -> Stuck:
-        cause = "they change too abruptly" if np.abs(state).max() < 1e15 else "an amount grows without bound"
+        cause = "they change too abruptly" if np.abs(state).max() < _HUGE else "an amount grows without bound"
         return cls(f"the rate equations cannot be solved past time {time:.6g}: {cause}")
 
 
 def steps(problem: Problem, start: float, stop: float, state: np.ndarray) -> Generator[integrate.OdeSolver, None, None]:
     """The solver after each step. LSODA serves small systems; large ones go by Runge-Kutta until they prove stiff."""
-    is_small = len(state) <= SMALL and stop - start > RESOLUTION * abs(stop)
+    is_small = len(state) <= SMALL and not problem.singular and stop - start > RESOLUTION * abs(stop)
     with _lsoda_lock if is_small and _LSODA_IS_SHARED else contextlib.nullcontext():
         solver = (_Lsoda if is_small else _RungeKutta)(problem, start, stop, state)
         taken = 0
@@ -71,17 +74,26 @@ def steps(problem: Problem, start: float, stop: float, state: np.ndarray) -> Gen
 
 def _step(solver: integrate.OdeSolver) -> None:
     solver.tolerance.renew(solver.t)
+    before = solver.y
     try:
         solver.step()
     except RuntimeError:
         solver.status = "failed"
-    if solver.status == "failed" or solver.t == solver.t_old or not np.abs(solver.y).max() < _LARGEST:
+    if solver.status == "failed" or solver.t == solver.t_old or _explodes(solver, before):
         raise Stuck.at(solver.t, solver.y)
+
+
+def _explodes(solver: integrate.OdeSolver, before: np.ndarray) -> bool:
+    """Whether an amount is out of range, or is huge and grows much within the resolution of time."""
+    largest = np.abs(solver.y).max()
+    if not _HUGE < largest < _LARGEST:
+        return not largest <= _HUGE
+    return bool((1 - np.abs(before).max() / largest) * RESOLUTION * abs(solver.t) > 1e-3 * solver.step_size)
 
 
 def _is_stiff(problem: Problem, solver: integrate.OdeSolver) -> bool:
     """Whether many steps remain, and stability keeps them short."""
-    if solver.t_bound - solver.t < _EXPLICIT_STEPS * solver.step_size:
+    if problem.singular or solver.t_bound - solver.t < _EXPLICIT_STEPS * solver.step_size:
         return False
     return bool(solver.step_size * np.abs(problem.jacobian(solver.t, solver.y).diagonal()).max() > 1.5)
 

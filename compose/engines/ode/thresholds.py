@@ -45,7 +45,7 @@ class Thresholds:
 
     def sides(self, scope: Scope) -> np.ndarray:
         """Whole numbers, at least one of which changes at each edge of a window."""
-        signs = [np.sign(_gap(scope, node)) for node in self.comparisons if node not in (scope.bands or ())]
+        signs = [np.sign(_gap(scope, node)) for node in self.comparisons]
         turns = [np.trunc(np.divide(*map(scope, node.operands))) for node in self.remainders]
         return np.nan_to_num(np.array([*signs, *turns], float))
 

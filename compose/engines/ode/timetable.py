@@ -6,11 +6,13 @@ Bounds on a term over a stretch of time show that nothing hides in it, however n
 from __future__ import annotations
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from compose.engines.ode.intervals import Interval
 from compose.engines.ode.stepping import RESOLUTION
-from compose.engines.ode.time_terms import TimeTerms
+from compose.engines.ode.terms import Terms
 from compose.graphs.expressions import COMPARISONS
 
 MOST_PIECES = 200_000
@@ -20,35 +22,46 @@ _LEAST_TIME = 1e-300
 _STEPS_WORTH_A_STOP = 30
 
 
-def just_after(time: float) -> float:
+def just_after(time: Any) -> Any:
     """Rounding can delay what happens at x, as in `[T] + 100 > 100 + x`, but not for longer than this."""
     return time + RESOLUTION * abs(time) + _LEAST_TIME
 
 
-def just_before(time: float) -> float:
+def just_before(time: Any) -> Any:
     return -just_after(-time)
+
+
+class Stretch(NamedTuple):
+    """It lasts up to `stop`. If it is `singular`, some term grows without bound in it."""
+
+    stop: float
+    longest_step: float
+    singular: bool
 
 
 class Timetable:
     """From `start` to `end`. It is not `complete` if some term has too many windows to be searched."""
 
-    def __init__(self, terms: TimeTerms, start: float, end: float, samples: np.ndarray) -> None:
+    def __init__(self, terms: Terms, start: float, end: float, samples: np.ndarray) -> None:
         self.terms, self.end, self.complete = terms, end, True
         jumps = _merged(self._jumps(start, end), samples)
         edges = [start, *(jump for jump in jumps if just_after(start) <= jump < just_before(end)), end]
-        self._stops, self._steps = _legs(*self._pieces(np.array(edges)), set(edges))
+        self._poles: set[float] = set()
+        cuts, steps = self._pieces(np.array(edges))
+        before_poles = cuts[:-1][np.isin(cuts[1:], list(self._poles))].tolist()
+        self._stops, self._steps = _legs(cuts, steps, {*edges, *before_poles, *self._poles})
 
-    def after(self, time: float) -> tuple[float, float]:
-        """The next stop, and the longest step up to it."""
+    def after(self, time: float) -> Stretch:
         index = np.searchsorted(self._stops, time, side="right")
-        return float(self._stops[index]), float(self._steps[index])
+        stop = float(self._stops[index])
+        return Stretch(stop, float(self._steps[index]), stop in self._poles)
 
     def _jumps(self, start: float, end: float) -> list[float]:
         """The last time before each jump."""
         jumping, found = self.terms.numbers_of(_JUMPING), []
         starts, ends = np.array([min(just_after(start), end)]), np.array([end])
         while jumping and len(starts):
-            bounds = self.terms.bounds(starts, ends)
+            bounds = self.terms.bounds(Interval(starts, ends))
             undecided = {number: bounds[number].low < bounds[number].high for number in jumping}
             kept = np.any(list(undecided.values()), axis=0)
             if kept.sum() > MOST_PIECES:
@@ -58,7 +71,7 @@ class Timetable:
             narrowest = np.nextafter(starts, math.inf) + _LEAST_TIME >= ends
             found += starts[kept & narrowest].tolist()
             kept &= ~narrowest
-            starts, ends = _divided(starts[kept], ends[kept], 128 if kept.sum() < 50 else 4)
+            starts, ends = divided(starts[kept], ends[kept], 128 if kept.sum() < 50 else 4)
         return sorted(found)
 
     def _pieces(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -69,23 +82,31 @@ class Timetable:
         done: list[np.ndarray] = []
         while len(starts):
             rough = self._is_rough(starts, ends, seen)
-            rough &= ends - starts > 16 * RESOLUTION * np.maximum(abs(ends), edges[-1] - edges[0])
+            narrow = ends - starts <= 16 * RESOLUTION * np.maximum(abs(ends), edges[-1] - edges[0])
+            self._note_poles(starts[narrow], ends[narrow])
+            rough &= ~narrow
             if rough.sum() > MOST_PIECES:
                 rough[:], self.complete = False, False
             done.append(np.array([ends[~rough], steps[~rough]]))
-            starts, ends = _divided(starts[rough], ends[rough], 4)
+            starts, ends = divided(starts[rough], ends[rough], 4)
             steps = ends - starts
         ends, steps = np.hstack(done)
         order = np.argsort(ends)
         return np.append(edges[0], ends[order]), steps[order]
+
+    def _note_poles(self, starts: np.ndarray, ends: np.ndarray) -> None:
+        """A term may be infinite between the ends of a piece, or within rounding error of one."""
+        if len(starts):
+            for bounds in self.terms.bounds(Interval(just_before(starts), just_after(ends))):
+                self._poles.update(ends[np.isinf(bounds.high - bounds.low)].tolist())
 
     def _is_rough(self, starts: np.ndarray, ends: np.ndarray, seen: dict[int, tuple[float, float]]) -> np.ndarray:
         """`seen` holds the least and greatest value met so far for each term, and is brought up to date."""
         rough = np.zeros(len(starts), bool)
         if not seen:
             return rough
-        firsts, lasts = np.minimum(just_after(starts), ends), np.maximum(just_before(ends), starts)  # type: ignore[arg-type]
-        bounds, values = self.terms.bounds(firsts, lasts), self.terms.values(np.append(firsts, lasts))
+        firsts, lasts = np.minimum(just_after(starts), ends), np.maximum(just_before(ends), starts)
+        bounds, values = self.terms.bounds(Interval(firsts, lasts)), self.terms.values(np.append(firsts, lasts))
         for number, (least, greatest) in seen.items():
             finite = values[number][np.isfinite(values[number])]
             least, greatest = seen[number] = finite.min(initial=least), finite.max(initial=greatest)
@@ -94,7 +115,7 @@ class Timetable:
         return rough
 
 
-def _divided(starts: np.ndarray, ends: np.ndarray, parts: int) -> tuple[np.ndarray, np.ndarray]:
+def divided(starts: np.ndarray, ends: np.ndarray, parts: int) -> tuple[np.ndarray, np.ndarray]:
     cuts = np.linspace(starts, ends, parts + 1, axis=1)
     starts, ends = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
     return starts[starts < ends], ends[starts < ends]

@@ -1,4 +1,4 @@
-"""Amounts that fall out of the range of floating point."""
+"""Amounts that fall too low to be followed."""
 
 from __future__ import annotations
 
@@ -28,9 +28,12 @@ def doomed(flow: Flow, state: np.ndarray, peaks: np.ndarray, time: float) -> np.
     return spent
 
 
-def can_regrow(jacobian: Jacobian, lost: np.ndarray, time: float) -> bool:
-    """Whether some mix of the lost amounts would grow e-fold within this time, were it there."""
-    among = jacobian.restricted(np.flatnonzero(lost)).whole()
+def can_multiply(jacobian: Jacobian, faint: np.ndarray, time: float) -> bool:
+    """Whether some mix of the faint amounts would grow e-fold within this time, with no help from the others."""
+    gains = faint @ jacobian.direct + (faint @ jacobian.left) @ jacobian.right
+    if gains[faint].max() * time < 1:
+        return False
+    among = jacobian.restricted(np.flatnonzero(faint)).whole()
     own = diagonal(among.diagonal())
     try:
         solve = factorised(diagonal(np.ones(among.shape[0])) / time - own - sparse.csr_array(among - own).maximum(0))

@@ -1,11 +1,9 @@
-"""The parts of some formulas that vary with time, as functions of time alone."""
+"""The parts of some formulas that vary, laid out to be valued and bounded over many stretches of time at once."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from compose.engines.ode import intervals
 from compose.engines.ode.formulas import Context, Scope
@@ -21,24 +19,27 @@ class Slot(NamedTuple):
 
 
 Operand = Slot | float
-_TIME = Slot(0)
 
 
-class TimeTerms:
-    """`terms` lists operators with their operands, each after those that it reads; term 0 is the time itself.
+class Terms:
+    """`terms` lists operators with their operands, each after those that it reads. The first stand for the `inputs`.
 
-    Counts, tokens and updated variables keep the values that they have in `scope`.
+    Other counts and tokens, and updated variables, keep the values that they have in `scope`. `roots` has the term of
+    each formula that varies.
     """
 
-    def __init__(self, formulas: Iterable[Expr], context: Context, scope: Scope) -> None:
+    def __init__(
+        self, formulas: Iterable[Expr], context: Context, scope: Scope, inputs: Sequence[Expr] = (TIME,)
+    ) -> None:
         self._context, self._scope = context, scope
-        self._slots: dict[tuple[str, tuple[Operand, ...]], Slot] = {("time", ()): _TIME}
+        self._slots: dict[tuple[str, tuple[Operand, ...]], Slot] = {}
+        self.inputs = {leaf: self._slot("input", (float(number),)) for number, leaf in enumerate(inputs)}
         updates: dict[str, Operand] = {name: float(value) for name, value in context.updates.items()}
         for effect in context.refreshes:
             assert effect.formula is not None
             updates[effect.target] = self._add(effect.formula, dict(updates))
-        for formula in formulas:
-            self._add(formula, updates)
+        roots = [self._add(formula, updates) for formula in formulas]
+        self.roots = [root.number for root in roots if isinstance(root, Slot)]
         self.terms = list(self._slots)
 
     def _add(self, formula: Expr, variables: dict[str, Operand]) -> Operand:
@@ -52,7 +53,7 @@ class TimeTerms:
         if isinstance(node, Name) and node.name in variables:
             return variables[node.name]
         if not isinstance(node, Apply):
-            return _TIME if node == TIME else float(self._scope(node))
+            return self.inputs[node] if node in self.inputs else float(self._scope(node))
         operands = tuple(self._operand(operand, variables) for operand in node.operands)
         if not any(isinstance(operand, Slot) for operand in operands):
             return float(apply_operator(node.operator, list(operands)))
@@ -68,17 +69,17 @@ class TimeTerms:
         wanted = set(operators)
         return [number for number, (operator, _) in enumerate(self.terms) if operator in wanted]
 
-    def values(self, times: np.ndarray) -> list[Any]:
-        """The values of each term at these times."""
-        found = [times]
-        for operator, operands in self.terms[1:]:
+    def values(self, *inputs: Any) -> list[Any]:
+        """The values of each term, given those of the inputs."""
+        found = list(inputs)
+        for operator, operands in self.terms[len(inputs) :]:
             found.append(apply_operator(operator, [found[o.number] if isinstance(o, Slot) else o for o in operands]))
         return found
 
-    def bounds(self, starts: np.ndarray, ends: np.ndarray) -> list[Interval]:
-        """Bounds on each term between each of these starts and its end."""
-        found = [Interval(starts, ends)]
-        for operator, operands in self.terms[1:]:
+    def bounds(self, *inputs: Interval) -> list[Interval]:
+        """Bounds on each term, given those on the inputs."""
+        found = list(inputs)
+        for operator, operands in self.terms[len(inputs) :]:
             given = [found[o.number] if isinstance(o, Slot) else Interval(o, o) for o in operands]
             found.append(intervals.bounds(operator, given))
         return found
