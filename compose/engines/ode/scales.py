@@ -27,7 +27,7 @@ class Scales:
     """
 
     def __init__(self, size: int, first_fault: int, negligible: Field | None, strict: bool) -> None:
-        self.followed, self.peaks, self.strict = np.zeros(size, bool), np.zeros(size), strict
+        self.followed, self.peaks = np.zeros(size, bool), np.zeros(size)
         self._faint, self._was_faint = np.zeros(size, bool), np.zeros(size, bool)
         self._faint_for = np.zeros(size)
         self._tallies = slice(first_fault, None)
@@ -58,15 +58,19 @@ class Scales:
         self._was_faint |= self._faint
         self._faint_for[self._faint] += length
 
+    def could_follow(self, faint: np.ndarray) -> bool:
+        """Whether strict scales would follow some of these amounts further."""
+        return self._negligible is not None or (self._trace > DEEPEST and not self.followed[faint].all())
+
     def give_up(self, doomed: np.ndarray) -> None:
         self._faint |= doomed
 
-    def take_faint(self) -> tuple[np.ndarray, float]:
-        """What has been too small to be accurate since the last call, and for how long at most."""
+    def take_faint(self) -> tuple[np.ndarray, np.ndarray]:
+        """What has been too small to be accurate since the last call, and for how long each of those has been."""
         faint, self._was_faint = self._was_faint, np.zeros(len(self.peaks), bool)
-        longest = float(self._faint_for[faint].max(initial=0))
+        durations = self._faint_for[faint]
         self._faint_for[~self._faint] = 0
-        return faint, longest
+        return faint, durations
 
     def onset(self, field: Field, state: np.ndarray, longest: float) -> tuple[float, np.ndarray]:
         """A time of at most `longest` in which little is used up, and roughly the amounts that arise in it.

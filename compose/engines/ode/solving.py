@@ -23,6 +23,7 @@ Dense = Callable[[Any], np.ndarray]
 _MOST_STEPS = 20_000_000
 _CRAWL = 10_000
 _MOST_FAILURES = 20
+_BLURRED_STEPS = 100
 _NOISE_MARGIN = 30
 _TOLERATED_AT_A_POLE = 1e-6
 
@@ -57,12 +58,13 @@ class Leg:
         self._looked, self._crawled, self._pause = 0.0, 0.0, 0.0
 
     def steps(self) -> Generator[Step, None, None]:
-        failures, failed_at = 0, 0.0
+        failures, failed_at, blur = 0, 0.0, np.zeros(len(self._state))
         self._check_pole()
         while self._elapsed < self._length:
             try:
-                yield from self._solved()
-            except stepping.Stuck:
+                yield from self._solved(blur)
+            except stepping.Stuck as stuck:
+                np.maximum(blur, stuck.blur, out=blur)
                 failures = failures + 1 if self._elapsed <= failed_at * (1 + 1e-6) else 1
                 failed_at = self._elapsed
                 if failures > _MOST_FAILURES:
@@ -92,18 +94,21 @@ class Leg:
         following = self._samples[min(np.searchsorted(self._samples, self._time(), "right"), len(self._samples) - 1)]
         return min(following - self._start, self._length) - self._elapsed
 
-    def _solved(self) -> Generator[Step, None, None]:
-        """The steps of one solver."""
+    def _solved(self, blur: np.ndarray) -> Generator[Step, None, None]:
+        """The steps of one solver. `blur` lets it pass a jump on which the last one failed, and then lapses."""
         species, (_, longest_step, singular) = self._course.system.coordinates.species, self._stretch
         self._state = np.append(np.maximum(self._state[:species], 0), self._state[species:])
         until = self._pause if self._pause > self._elapsed else self._length
         least = 16 * stepping.RESOLUTION * self._elapsed
         longest = max(min(self._unseen() / 100, longest_step, until - self._elapsed), least, DEEPEST)
         onset, arising = self._scales.onset(self._field(longest / 2), self._state, longest)
-        units, noise = np.maximum(self._scales.units(self._state), arising), np.zeros(len(arising))
+        units, noise = np.maximum(self._scales.units(self._state), arising), blur.copy()
         first_step = max(onset if len(arising) > stepping.SMALL else 1e-5 * onset, least)
-        problem = stepping.Problem(self._derivative, self._jacobian, units, longest_step, noise, first_step, singular)
-        onset += self._elapsed
+        abrupt = bool(self._windows.searched or self._course.system.rate_thresholds.comparisons)
+        problem = stepping.Problem(
+            self._derivative, self._jacobian, units, longest_step, noise, first_step, singular, abrupt
+        )
+        onset, lapse = onset + self._elapsed, self._taken + _BLURRED_STEPS
         with contextlib.closing(stepping.steps(problem, self._elapsed, until, self._state)) as solvers:
             for solver in solvers:
                 if (hidden := self._hidden_window(solver)) is not None:
@@ -118,7 +123,9 @@ class Leg:
                 self._taken += 1
                 is_due = self._taken % stepping.LOOK_EVERY == 0
                 if noise.any() or (is_due and self._elapsed - self._looked < self._elapsed / 50):
-                    noise[:] = self._noise(solver.step_size)
+                    noise[:] = self._noise(solver.step_size) + blur
+                if self._taken == lapse:
+                    blur[:] = 0
                 if is_due and self._look():
                     return
 
@@ -162,10 +169,10 @@ class Leg:
         return bands != before
 
     def _check_troughs(self) -> None:
-        faint, duration = self._scales.take_faint()
-        if not faint.any() or not troughs.can_multiply(self._jacobian(self._elapsed, self._state), faint, duration):
+        faint, durations = self._scales.take_faint()
+        if not faint.any() or not troughs.can_multiply(self._jacobian(self._elapsed, self._state), faint, durations):
             return
-        if not self._scales.strict:
+        if self._scales.could_follow(faint):
             raise TooFaint
         self._course.caution(
             f"an amount fell below {DEEPEST:g}, where engine 'ode' loses track of it, and could then grow again; "

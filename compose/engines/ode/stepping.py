@@ -24,7 +24,8 @@ RESOLUTION = 2.0**-44
 LOOK_EVERY = 25
 _TINY = 40
 """Up to this many, it is quicker to find it by differences."""
-_EXPLICIT_STEPS = 800
+_EXPLICIT_STEPS = 1_500
+_LONGEST_STABLE_STEP = 6.0
 _HUGE = 1e9
 _LARGEST = 1e290
 
@@ -38,6 +39,7 @@ class Problem(NamedTuple):
 
     `noise` is an error that is allowed besides. Both may be changed in place between steps. If the problem is
     `singular`, its rates change by so many orders of magnitude that a Jacobian from an earlier step would mislead.
+    If it is `abrupt`, rates can jump within a step, which makes Runge-Kutta underrate its error.
     """
 
     derivative: Callable[[float, np.ndarray], np.ndarray]
@@ -47,10 +49,13 @@ class Problem(NamedTuple):
     noise: np.ndarray | float = 0.0
     first_step: float | None = None
     singular: bool = False
+    abrupt: bool = False
 
 
 class Stuck(ModelError):
-    """The solver can take no further step."""
+    """The solver can take no further step. `blur` is the error that one needs to be allowed if it met a jump."""
+
+    blur: np.ndarray | float = 0.0
 
     @classmethod
     def at(cls, time: float, state: np.ndarray) -> Stuck:
@@ -80,7 +85,9 @@ def _step(solver: integrate.OdeSolver) -> None:
     except RuntimeError:
         solver.status = "failed"
     if solver.status == "failed" or solver.t == solver.t_old or _explodes(solver, before):
-        raise Stuck.at(solver.t, solver.y)
+        stuck = Stuck.at(solver.t, solver.y)
+        stuck.blur = solver.tolerance.blur(solver.t)
+        raise stuck
 
 
 def _explodes(solver: integrate.OdeSolver, before: np.ndarray) -> bool:
@@ -92,10 +99,12 @@ def _explodes(solver: integrate.OdeSolver, before: np.ndarray) -> bool:
 
 
 def _is_stiff(problem: Problem, solver: integrate.OdeSolver) -> bool:
-    """Whether many steps remain, and stability keeps them short."""
-    if problem.singular or solver.t_bound - solver.t < _EXPLICIT_STEPS * solver.step_size:
+    """Whether stability keeps the steps short, and would leave many to take even if they were as long as it allows."""
+    left = solver.t_bound - solver.t
+    if problem.singular or left < _EXPLICIT_STEPS * solver.step_size:
         return False
-    return bool(solver.step_size * np.abs(problem.jacobian(solver.t, solver.y).diagonal()).max() > 1.5)
+    fastest = np.abs(problem.jacobian(solver.t, solver.y).diagonal()).max()
+    return bool(solver.step_size * fastest > 1.5 and left * fastest > _EXPLICIT_STEPS * _LONGEST_STABLE_STEP)
 
 
 class _Tolerance:
@@ -122,9 +131,11 @@ class _Tolerance:
         np.fmax(self._slopes, np.abs(slopes), out=self._slopes)
         return slopes
 
+    def blur(self, time: float) -> np.ndarray:
+        return RESOLUTION * abs(time) * np.minimum(self._slopes, _LARGEST)
+
     def renew(self, time: float) -> None:
-        blur = RESOLUTION * abs(time) * np.minimum(self._slopes, _LARGEST)
-        self.absolute[:] = self._relative * self._problem.units + self._problem.noise + blur
+        self.absolute[:] = self._relative * self._problem.units + self._problem.noise + self.blur(time)
         self._slopes[:] = 0
 
 
@@ -157,7 +168,7 @@ class _RungeKutta(integrate.DOP853):
     """Goes by the worst coordinate. scipy takes a mean, which coordinates that stand by would dilute."""
 
     def __init__(self, problem: Problem, start: float, stop: float, state: np.ndarray) -> None:
-        self.tolerance = _Tolerance(problem, 1e-6)
+        self.tolerance = _Tolerance(problem, 1e-9 if problem.abrupt else 1e-6)
         super().__init__(problem.derivative, start, state, stop, **self.tolerance.options(stop - start))
 
     def _estimate_error_norm(self, slopes: np.ndarray, step: float, scale: np.ndarray) -> float:

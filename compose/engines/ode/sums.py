@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy import sparse
 
@@ -25,8 +27,8 @@ class Sums:
         self._read = np.flatnonzero(np.diff(self._weights.indptr))
 
     def negligible(self, amounts: np.ndarray) -> np.ndarray:
-        """Amounts that, all together, would be less than each sum that holds them."""
+        """Amounts so small that errors on their scale, in all species together, are small beside each sum."""
         weights, found = self._weights, np.zeros(len(amounts))
         equivalents = (weights @ amounts)[weights.indices] / weights.data
-        found[self._read] = np.minimum.reduceat(equivalents, weights.indptr[self._read]) / len(amounts)
-        return found
+        found[self._read] = np.minimum.reduceat(equivalents, weights.indptr[self._read])
+        return found / math.sqrt(len(amounts))

@@ -28,15 +28,15 @@ def doomed(flow: Flow, state: np.ndarray, peaks: np.ndarray, time: float) -> np.
     return spent
 
 
-def can_multiply(jacobian: Jacobian, faint: np.ndarray, time: float) -> bool:
-    """Whether some mix of the faint amounts would grow e-fold within this time, with no help from the others."""
+def can_multiply(jacobian: Jacobian, faint: np.ndarray, times: np.ndarray) -> bool:
+    """Whether some mix of the faint amounts would grow e-fold within their times, with no help from the others."""
     gains = faint @ jacobian.direct + (faint @ jacobian.left) @ jacobian.right
-    if gains[faint].max() * time < 1:
+    if (gains[faint] * times).max() < 1:
         return False
     among = jacobian.restricted(np.flatnonzero(faint)).whole()
     own = diagonal(among.diagonal())
     try:
-        solve = factorised(diagonal(np.ones(among.shape[0])) / time - own - sparse.csr_array(among - own).maximum(0))
+        solve = factorised(diagonal(1 / times) - own - sparse.csr_array(among - own).maximum(0))
     except RuntimeError:
         return True
     return bool(solve(np.ones(among.shape[0])).min() < 0)
