@@ -9,6 +9,7 @@ from typing import Any
 import attrs
 import sympy
 
+from compose.analysis.cautions import warn
 from compose.analysis.ensemble import Values, as_model, closed_with_warnings
 from compose.base.errors import Declined, ModelWarning
 from compose.base.files import PathLike
@@ -46,6 +47,7 @@ def equations(model: Model | PathLike, *, set: Values | None = None) -> Equation
         raise Declined(f"cannot write out this model's equations: {error.message}", error.place) from None
     if expansion.course.watching or expansion.course.rings:
         warnings.warn("the equations leave out the interventions that come after the start", ModelWarning, stacklevel=2)
+    warn(expansion.course.cautions)
     return _Writer(expansion).equations()
 
 

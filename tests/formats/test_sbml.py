@@ -22,6 +22,9 @@ MODELS = {
     "events": BASE
     + """%mod: [T] > 1.2 do $UPDATE k 1; %mod: alarm 1.7 do $ADD 5 A(); repeat [true] %mod: p > 30 do (t <- [T])
     %mod: alarm 0.7 [T] > 3 do $ADD 2 A(s{p});""",
+    "a time that is met exactly": BASE
+    + """%obs: late [T] > 2 [?] 1 [:] 0 %mod: alarm 1.25 [T] > 2.5 do $ADD 5 A(s{p}); repeat [true]
+    %mod: 3 < [T] do (t <- 7)""",
     "a late start": BASE + '%def: "T0" "1" A(s{p/u}) @ [T]',
     "awkward names": BASE + "%var: '<a & \"b\">' 2 %var: time 3 %var: x0 1 '1 ]]> é' A()- @ '<a & \"b\">' / time / x0",
 }
@@ -50,6 +53,21 @@ def test_roadrunner_gives_our_trajectory(name, tmp_path):
     runner.integrator.relative_tolerance = 1e-10
     theirs = runner.simulate(0, times[-1] - times[0], len(times), columns)
     np.testing.assert_allclose(np.array(theirs), ours.traces[0].values, rtol=1e-5, atol=1e-5)
+
+
+def test_only_a_trigger_counts_the_moment_itself_as_later(tmp_path):
+    text = BASE + "%obs: late [T] > 2 [?] 1 [:] 0 A()- @ [T] > 4 [?] 1 [:] 0 %mod: 3 < [T] do (t <- 7)"
+    document = libsbml.readSBMLFromString(export(compose.parse(text), tmp_path / "model.xml"))
+    model = document.getModel()
+    assert "time > 2" in libsbml.formulaToL3String(model.getRule("late").getMath())
+    assert "time > 4" in libsbml.formulaToL3String(model.getReaction(1).getKineticLaw().getMath())
+    assert "time >= 3" in libsbml.formulaToL3String(model.getEvent(0).getTrigger().getMath())
+
+
+@pytest.mark.parametrize("text", ["%init: 0.5 A()", "%mod: [T] > 1 do $ADD 0.5 A();"])
+def test_the_export_says_that_it_rounds_copies(text, tmp_path):
+    with pytest.warns(compose.ModelWarning, match="round this amount up"):
+        export(compose.parse(BASE + text), tmp_path / "model.xml")
 
 
 @pytest.mark.parametrize(

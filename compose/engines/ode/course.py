@@ -54,8 +54,8 @@ class Course:
     def scope(self, time: float | None = None) -> Scope:
         return self.context.at(self.time if time is None else time, self.system.readings.matrix @ self.state)
 
-    def caution(self, text: str) -> None:
-        self.cautions[Note(text)] = None
+    def caution(self, *notes: Note) -> None:
+        self.cautions.update(dict.fromkeys(notes))
 
     def origin(self, effect: Effect) -> int:
         """The number that the network gives to an effect's rule."""
@@ -117,7 +117,7 @@ class Course:
             is_real = triggers.reads_state(self.model, effect.formula or ZERO)
             origin = self.origin(effect)
             if not is_real:
-                self.cautions.update(dict.fromkeys(rounded_effect(effect, value)))
+                self.caution(*rounded_effect(effect, value))
             self._apply({origin: self.system.applied.get(origin, [])}, value if is_real else copies(value))
         elif effect.kind == "update":
             self.context = attrs.evolve(self.context, updates={**self.context.updates, effect.target: value})

@@ -28,6 +28,7 @@ from compose.engines.ode.windows import Windows
 from compose.engines.protocol import Trace
 from compose.graphs.expressions import TRUE, Expr
 from compose.systems.closed import ClosedModel, bad_rate
+from compose.systems.parts import Note
 
 _LEAST_STEPS = 500
 _LOOKS_IN_A_STEP = 4
@@ -35,7 +36,7 @@ _MOST_STOPS = 200_000
 _MOST_STALLS = 100
 _CELLS_AT_ONCE = 1_000_000
 _MOST_EXPONENTIAL_SAMPLES = 2_000
-_TOO_MANY_WINDOWS = (
+_TOO_MANY_WINDOWS = Note(
     f"a function of [T] may turn more than {MOST_PIECES:,} times, too often for engine 'ode' to find each turn; "
     f"it can miss a window shorter than 1/{_LEAST_STEPS} of the run"
 )
@@ -106,7 +107,8 @@ class Run:
                 if not table.complete:
                     course.caution(_TOO_MANY_WINDOWS)
         stretch = table.after(course.time)
-        if len(table.terms.terms) > 1 or course.watching:
+        watches_state = any(self.system.condition_thresholds[index].comparisons for index in course.watching)
+        if watches_state or course.context.refreshes or not table.is_stepwise:
             return stretch._replace(longest_step=min(stretch.longest_step, self.span / _LEAST_STEPS))
         return stretch
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import re
+import warnings
 from collections import Counter
 from types import ModuleType
 from typing import Any
 
-from compose.base.errors import Declined, import_extra
+from compose.base.errors import Declined, ModelWarning, import_extra
 from compose.engines.ode.expansion import Expansion, PlainReaction
 from compose.engines.ode.sbml_events import assignments
 from compose.engines.ode.sbml_math import MathWriter
@@ -21,9 +22,13 @@ MOST_REACTIONS = 10_000
 def sbml_text(closed: ClosedModel) -> str:
     libsbml = import_extra("libsbml", "sbml", "SBML export")
     try:
-        return _Writer(libsbml, Expansion(closed, MOST_REACTIONS)).text()
+        expansion = Expansion(closed, MOST_REACTIONS)
+        text = _Writer(libsbml, expansion).text()
     except Declined as error:
         raise Declined(f"cannot write this model as SBML: {error.message}", error.place) from None
+    for note in expansion.course.cautions:
+        warnings.warn(str(note), ModelWarning, stacklevel=4)
+    return text
 
 
 class _Writer:
@@ -152,7 +157,7 @@ class _Writer:
             }
             changes.setdefault(due, following)
         else:
-            trigger_math = math_.node("&&", [trigger_math, math_.tree(step.condition)])
+            trigger_math = math_.node("&&", [trigger_math, math_.trigger(step.condition)])
         event = self.sbml.createEvent()
         event.setUseValuesFromTriggerTime(False)
         event.createPriority().setMath(math_.number(-index))

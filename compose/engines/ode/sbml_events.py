@@ -8,6 +8,7 @@ import numpy as np
 
 from compose.base.errors import Declined, Place
 from compose.engines.ode.expansion import Expansion
+from compose.engines.ode.rounding import rounded_effect
 from compose.graphs.expressions import FALSE, TRUE, ZERO, Amount, Count, Expr, Name, Number
 from compose.systems.closed import copies
 from compose.systems.parts import Effect
@@ -47,6 +48,7 @@ def _assigned(expansion: Expansion, effect: Effect) -> Iterator[Assignment]:
     elif (
         effect.rule and not effect.rule.left and not effect.rule.tokens and (times := model.value(formula)) is not None
     ):
+        expansion.course.caution(*rounded_effect(effect, times))
         yield from _additions(expansion, effect, copies(times))
     else:
         raise _no_event("effects other than $ADD of a fixed number, $UPDATE of a parameter and <-", effect.place)

@@ -34,12 +34,18 @@ class MathWriter:
                 return self.tree(Apply("if", (Apply("<", (operand, Number(0))), *rounded)))
             case Apply("if", (condition, chosen, otherwise)):
                 return self.node("piecewise", map(self.tree, (chosen, condition, otherwise)))
-            case Apply(">", (left, _)) if left == TIME:
-                # As in the engine, what waits for `[T] > x` happens at x.
-                return self.node(">=", map(self.tree, formula.operands))
             case Apply(operator, operands):
                 return self.node(operator, map(self.tree, operands))
         return self._leaf(formula)
+
+    def trigger(self, condition: Expr) -> Any:
+        """As in the engines, what waits for `[T] > x` happens at x."""
+        match condition:
+            case Apply(">", (time, moment)) | Apply("<", (moment, time)) if time == TIME:
+                return self.node(">=", map(self.tree, (time, moment)))
+            case Apply("&&" | "||" | "not" as operator, operands):
+                return self.node(operator, map(self.trigger, operands))
+        return self.tree(condition)
 
     def node(self, operator: str, operands: Iterable[Any]) -> Any:
         children = list(operands)

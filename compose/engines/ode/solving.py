@@ -17,6 +17,7 @@ from compose.engines.ode.flow import Flow, Jacobian
 from compose.engines.ode.scales import DEEPEST, Field, Scales, rounding_noise
 from compose.engines.ode.timetable import Stretch, just_after, just_before
 from compose.engines.ode.windows import Windows
+from compose.systems.parts import Note
 
 Dense = Callable[[Any], np.ndarray]
 
@@ -26,6 +27,10 @@ _MOST_FAILURES = 20
 _BLURRED_STEPS = 100
 _NOISE_MARGIN = 30
 _TOLERATED_AT_A_POLE = 1e-6
+_LOST = Note(
+    f"an amount fell below {DEEPEST:g}, where engine 'ode' loses track of it, and could then grow again; "
+    "the result is not to be trusted from there on"
+)
 
 
 class TooFaint(Exception):
@@ -174,10 +179,7 @@ class Leg:
             return
         if self._scales.could_follow(faint):
             raise TooFaint
-        self._course.caution(
-            f"an amount fell below {DEEPEST:g}, where engine 'ode' loses track of it, and could then grow again; "
-            "the result is not to be trusted from there on"
-        )
+        self._course.caution(_LOST)
 
     def _check_pole(self) -> None:
         """What happens within rounding error of a pole is left out."""
@@ -185,10 +187,8 @@ class Leg:
             time = self._time()
             left_out = np.abs(self._derivative(self._elapsed, self._state)) * (just_after(time) - time)
             if left_out.max() > _TOLERATED_AT_A_POLE * np.abs(self._state[left_out > 0]).max(initial=0):
-                self._course.caution(
-                    f"a rate grows without bound near time {time:.6g}, too steeply for engine 'ode' to hold its "
-                    "tolerance; give it a ceiling with [min]"
-                )
+                fact = f"a rate grows without bound near time {time:.6g}, too steeply for engine 'ode' to stay accurate"
+                self._course.caution(Note(f"{fact}; give it a ceiling with [min]"))
 
     def _check_pace(self) -> None:
         covered, self._crawled = self._elapsed - self._crawled, self._elapsed

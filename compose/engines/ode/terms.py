@@ -69,6 +69,14 @@ class Terms:
         wanted = set(operators)
         return [number for number, (operator, _) in enumerate(self.terms) if operator in wanted]
 
+    def vary_apart_from(self, operators: Iterable[str]) -> bool:
+        """Whether an input reaches some formula by a way that passes none of these operators."""
+        reached = set(range(len(self.inputs)))
+        for number, (operator, operands) in enumerate(self.terms):
+            if operator not in operators and any(isinstance(o, Slot) and o.number in reached for o in operands):
+                reached.add(number)
+        return not reached.isdisjoint(self.roots)
+
     def values(self, *inputs: Any) -> list[Any]:
         """The values of each term, given those of the inputs."""
         found = list(inputs)

@@ -40,12 +40,16 @@ class Stretch(NamedTuple):
 
 
 class Timetable:
-    """From `start` to `end`. It is not `complete` if some term has too many windows to be searched."""
+    """From `start` to `end`. It is not `complete` if some term has too many windows to be searched.
+
+    If it `is_stepwise`, time changes nothing between its stops.
+    """
 
     def __init__(self, terms: Terms, start: float, end: float, samples: np.ndarray) -> None:
         self.terms, self.end, self.complete = terms, end, True
         jumps = _merged(self._jumps(start, end), samples)
         edges = [start, *(jump for jump in jumps if just_after(start) <= jump < just_before(end)), end]
+        self.is_stepwise = self.complete and not terms.vary_apart_from(_JUMPING)
         self._poles: set[float] = set()
         cuts, steps = self._pieces(np.array(edges))
         before_poles = cuts[:-1][np.isin(cuts[1:], list(self._poles))].tolist()
@@ -125,9 +129,9 @@ def _merged(jumps: list[float], samples: np.ndarray) -> list[float]:
     """A jump within rounding error of a sample, or else of a short decimal, is at that time."""
     merged: list[float] = []
     for jump in jumps:
-        margin = RESOLUTION * abs(jump) / 2
+        margin = RESOLUTION * abs(jump) / 2 + 2 * _LEAST_TIME
         sample = samples[min(np.searchsorted(samples, jump - margin), len(samples) - 1)]
-        jump = next(time for time in (float(sample), float(f"{jump:.12g}"), jump) if abs(time - jump) <= margin)
+        jump = next(time for time in (0.0, float(sample), float(f"{jump:.12g}"), jump) if abs(time - jump) <= margin)
         if not merged or jump > merged[-1] + margin:
             merged.append(jump)
     return merged
