@@ -31,6 +31,7 @@ from compose.systems.closed import ClosedModel, bad_rate
 from compose.systems.parts import Note
 
 _LEAST_STEPS = 500
+_LEAST_STEPS_IF_SEARCHED = 50
 _LOOKS_IN_A_STEP = 4
 _MOST_STOPS = 200_000
 _MOST_STALLS = 100
@@ -108,8 +109,10 @@ class Run:
                     course.caution(_TOO_MANY_WINDOWS)
         stretch = table.after(course.time)
         watches_state = any(self.system.condition_thresholds[index].comparisons for index in course.watching)
-        if watches_state or course.context.refreshes or not table.is_stepwise:
+        if watches_state or course.context.refreshes or not table.complete:
             return stretch._replace(longest_step=min(stretch.longest_step, self.span / _LEAST_STEPS))
+        if not table.is_stepwise:
+            return stretch._replace(longest_step=min(stretch.longest_step, self.span / _LEAST_STEPS_IF_SEARCHED))
         return stretch
 
     def _flow(self) -> Flow:
