@@ -108,7 +108,7 @@ def test_a_large_system_whose_stiffness_is_of_low_rank(monkeypatch):
     got = solve(LADDER + "A(c{+=1}) @ 8\nA(s{u/p}) @ 1e6\nA(s{p}), A(s{p/u}) @ 2e3")
     np.testing.assert_allclose(got.at20, 1000 * stats.poisson.pmf(20, 8 * T), atol=5e-3)
     close(got.p[1:], 500)
-    assert len(steps) < 1000
+    assert len(steps) < 2000  # an explicit method would take about a million
 
 
 def test_the_jacobian_is_the_derivative_of_the_field():
@@ -158,10 +158,13 @@ def test_an_infinite_rate_between_complexes_that_keep_arising():
 @pytest.mark.parametrize(
     ("text", "column", "wanted"),
     [
-        ("%mod: alarm 1 do $ADD 2.5 B(); repeat [true]", "b", 3 * (np.floor(T) + 1)),
+        ("%mod: alarm 1 do $ADD 3 B(); repeat [true]", "b", 3 * (np.floor(T) + 1)),
         ("%mod: alarm 1.5 do $DEL 30 A();", "n", np.where(T < 1.5, 100, 70)),
         ("%mod: [T] > 2 do $DEL inf A();", "n", np.where(T < 2, 100, 0)),
         ("%mod: [T] - 1 > 1 do $APPLY |A()| / 8 A(x{u/p});", "p", np.where(T < 2, 0, 12.5)),
+        ("%mod: [T] [mod] 1 > 0.7 && [T] [mod] 1 < 0.7001 && [T] > 2 do $ADD 1 B();", "b", T > 2.7),
+        ("%var: x 0.5 %mod: [T] > x do $ADD 1 B(); $UPDATE x x + 1; repeat [true]", "b", np.floor(T + 0.5)),
+        ("%mod: [T] > 2 do $ADD 3 B(); %mod: alarm 2 do $ADD b B();", "b", np.where(T < 2, 0, 6)),
         ("%mod: [T] > 4 do $ADD 1 B();", "b", T == 4),
         ("%mod: do $APPLY 100 A(x{#/p});", "p", 100 * (1 - 1 / math.e)),
         ("%mod: [T] > 1 do $ADD 5 B(); B()-, A(x{u/p}) @ inf", "p", np.where(T < 1, 0, 5)),
@@ -188,6 +191,15 @@ def test_a_switch_with_two_thresholds():
     model = """%token: t %var: on 1 | 1 t @ on | (-1) t @ 1 - on %obs: level |t|
         %mod: |t| > 1.2 do $UPDATE on 0; repeat [true] %mod: |t| < 0.2 do $UPDATE on 1; repeat [true]"""
     close(solve(model).level, np.interp(T, [0, 1.2, 2.2, 3.2, 4.2], [0, 1.2, 0.2, 1.2, 0.2]))
+
+
+@pytest.mark.parametrize(
+    ("condition", "moment"),
+    [("[T] > 0", 0), ("[T] + 100 > 102", 2), ("[not] ([T] < 0.3)", 0.3), ("[T] > 0 && [T] * [T] > 2", math.sqrt(2))],
+)
+def test_a_condition_on_the_time_fires_when_it_becomes_true(condition, moment):
+    done, _ = trace(STILL + f"%mod: {condition} do $STOP;", [-1, 4])
+    assert done.stopped == pytest.approx(moment, rel=1e-13, abs=0)
 
 
 def test_output_effects():

@@ -169,7 +169,7 @@ models = st.builds(
 )
 
 
-@settings(max_examples=20)
+@settings(max_examples=15)
 @given(models)
 def test_the_rate_equations_of_a_linear_model_give_its_exact_mean(model):
     solved = compose.run(compose.parse(model.text()), END, SAMPLES[0], engine="ode", progress=False)

@@ -96,7 +96,8 @@ class Leg:
 
     def _unseen(self) -> float:
         """The time until the next sample or stop."""
-        following = self._samples[min(np.searchsorted(self._samples, self._time(), "right"), len(self._samples) - 1)]
+        passed = int(np.searchsorted(self._samples, self._time(), "right"))
+        following = self._samples[min(passed, len(self._samples) - 1)]
         return min(following - self._start, self._length) - self._elapsed
 
     def _solved(self, blur: np.ndarray) -> Generator[Step, None, None]:

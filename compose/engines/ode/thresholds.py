@@ -56,7 +56,7 @@ class Thresholds:
 
         A band is a millionth of the amounts compared, or what the gap between them changes by in an `instant`.
         """
-        bands = {}
+        bands: dict[Expr, float] = {}
         for node in (node for node in self.comparisons if node.operator in ("<", ">")):
             gap = _Gap(node, context, time, field, instant)
             if abs(gap.at(state)) < _FAR_OUTSIDE * (band := (context.bands or {}).get(node, 0.0)) or (

@@ -130,7 +130,7 @@ def _merged(jumps: list[float], samples: np.ndarray) -> list[float]:
     merged: list[float] = []
     for jump in jumps:
         margin = RESOLUTION * abs(jump) / 2 + 2 * _LEAST_TIME
-        sample = samples[min(np.searchsorted(samples, jump - margin), len(samples) - 1)]
+        sample = samples[min(int(np.searchsorted(samples, jump - margin)), len(samples) - 1)]
         jump = next(time for time in (0.0, float(sample), float(f"{jump:.12g}"), jump) if abs(time - jump) <= margin)
         if not merged or jump > merged[-1] + margin:
             merged.append(jump)

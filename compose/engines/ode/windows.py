@@ -72,7 +72,9 @@ def _leaves(usual: Interval, lows: np.ndarray, highs: np.ndarray) -> Any:
 
 def _able_to_hide(terms: Terms) -> list[int]:
     """A formula that reads one input once, and through no power or period, moves one way as that input does."""
-    on_state, turning, flat = set(range(1, len(terms.inputs))), set(), set()
+    on_state = set(range(1, len(terms.inputs)))
+    turning: set[int] = set()
+    flat: set[int] = set()
     for number, (operator, operands) in enumerate(terms.terms):
         read = [operand.number for operand in operands if isinstance(operand, Slot)]
         if on_state.intersection(read):
