@@ -99,6 +99,7 @@ WINDOWS = {
     "a bell in the state": (CLOCKED + "D()+ @ [exp] (0 - 1e4 * (|c| - 700) ^ 2)", 1000, 0.01 * math.sqrt(pi)),
     "periods of the state": (CLOCKED + "D()+ @ ([T] + |c|) [mod] 48 < 1 [?] 10 [:] 0", 70, 15),
     "a condition on the state": (CLOCKED + "%mod: (|c| - 500.3) ^ 2 < 1e-4 do $ADD 1 D();", 1000, 1),
+    "a steep ramp": (DOSES + "D()+ @ 1 / (1 + [exp] (1000 * (400 - [T])))", 401, 1),
     "a hazard with a pole": (STOCK + "A()- @ 0.5 * [T] ^ (-0.5)", 1, 1000 / math.e),
 }
 

@@ -32,7 +32,7 @@ def just_before(time: Any) -> Any:
 
 
 class Stretch(NamedTuple):
-    """It lasts up to `stop`. If it is `singular`, some term grows without bound in it."""
+    """It lasts up to `stop`. If it is `singular`, some formula grows without bound in it."""
 
     stop: float
     longest_step: float
@@ -99,10 +99,11 @@ class Timetable:
         return np.append(edges[0], ends[order]), steps[order]
 
     def _note_poles(self, starts: np.ndarray, ends: np.ndarray) -> None:
-        """A term may be infinite between the ends of a piece, or within rounding error of one."""
+        """A formula may be infinite between the ends of a piece, or within rounding error of one."""
         if len(starts):
-            for bounds in self.terms.bounds(Interval(just_before(starts), just_after(ends))):
-                self._poles.update(ends[np.isinf(bounds.high - bounds.low)].tolist())
+            bounds = self.terms.bounds(Interval(just_before(starts), just_after(ends)))
+            for root in self.terms.roots:
+                self._poles.update(ends[np.isinf(bounds[root].high - bounds[root].low)].tolist())
 
     def _is_rough(self, starts: np.ndarray, ends: np.ndarray, seen: dict[int, tuple[float, float]]) -> np.ndarray:
         """`seen` holds the least and greatest value met so far for each term, and is brought up to date."""
