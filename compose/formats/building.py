@@ -9,6 +9,7 @@ import attrs
 
 from compose.base.errors import ModelError
 from compose.base.files import clean_text
+from compose.base.values import wrong_value
 from compose.formats.kappa import read_kappa
 from compose.graphs.expressions import name_text
 from compose.graphs.signature import Signature
@@ -81,9 +82,11 @@ def _text(formula: Any) -> str:
 
 
 def _rule_text(rule: str | Rule | tuple[str, Any]) -> str:
-    if isinstance(rule, tuple):
+    if isinstance(rule, str):
+        return rule
+    if isinstance(rule, tuple) and len(rule) == 2 and isinstance(rule[0], str):
         return f"{rule[0]} @ {_text(rule[1])}"
     if not isinstance(rule, Rule):
-        return rule
+        raise wrong_value("a rule", "text, a pair of text and a rate, or a Rule such as Rule(span, rate)", rule)
     check_rule(rule)
     return str(attrs.evolve(rule, name=""))

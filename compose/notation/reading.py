@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from compose.base.errors import ModelError, Place
 from compose.base.files import clean_text
+from compose.base.values import require_type
 from compose.graphs.expressions import Expr
 from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import SiteGraph
@@ -36,7 +37,7 @@ def pattern(text: str, signature: Signature | None = None) -> SiteGraph:
     >>> len(pattern("A(x[1]), B(y[1])"))
     2
     """
-    source = Source("<pattern>", clean_text(text))
+    source = Source("<pattern>", clean_text(require_type(text, str, "a pattern")))
     return _read_whole(source, lambda terms: terms.graph(unedited(terms.agents(), "a pattern")), signature)
 
 
@@ -67,7 +68,9 @@ def rule(text: str, signature: Signature | None = None, functions: Collection[st
         label = terms.cursor.accept("label")
         return read_rules(terms, label.text if label else "")
 
-    first, *others = _read_whole(Source("<rule>", clean_text(text)), read, signature, functions)
+    first, *others = _read_whole(
+        Source("<rule>", clean_text(require_type(text, str, "a rule"))), read, signature, functions
+    )
     if others:
         raise ModelError("a rule with <-> is two rules; write each with ->", first.place)
     return first

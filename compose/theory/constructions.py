@@ -64,7 +64,10 @@ def canonical(graph: SiteGraph | str) -> SiteGraph:
 
 
 def pushout(first: Embedding, second: Embedding) -> tuple[Embedding, Embedding]:
-    """Given K → A and K → B, glue A and B along K, and return A → P and B → P. Raises `Incompatible` if they clash."""
+    """Given K → A and K → B, glue A and B along K, and return A → P and B → P.
+
+    Only agents of K are shared. Raises `Incompatible` if that gives a site two states or two partners.
+    """
     if _embedding(first, "the first argument").domain != _embedding(second, "the second argument").domain:
         raise UsageError(f"a pushout needs two embeddings of one graph, but got {first.domain} and {second.domain}")
     return colimits.pushout(first, second)

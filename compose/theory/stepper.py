@@ -132,7 +132,10 @@ class Stepper:
             raise UsageError("this match is in another mixture than the present one; call matches() again")
         if embedding.domain != rule.left or not embedding.is_valid or not is_admissible(rule, embedding):
             raise UsageError(f"this is no match of rule '{rule.label}'")
-        if self._now.valuation().rate(rule, embedding) < math.inf:
+        rate = self._now.valuation().rate(rule, embedding)
+        if rate == 0:
+            raise UsageError(f"the rate of this match of rule '{rule.label}' is now 0; call matches() again")
+        if rate < math.inf:
             self._now.forget_this_instant()
         self._process.fire(rule, embedding)
 

@@ -105,6 +105,14 @@ def test_waiting_lets_only_interventions_happen():
     assert stepper.matches() == [] and stepper.advance(events=1) == 0
 
 
+def test_a_match_whose_rate_has_fallen_to_zero_is_not_applied():
+    stepper = Stepper(compose.parse("%var: k 1 %init: 1 A() A()- @ k %mod: [T] > 1 do $UPDATE k 0;"))
+    (match,) = stepper.matches()
+    stepper.wait(2)
+    with pytest.raises(compose.ComposeError, match="is now 0"):
+        stepper.apply(match)
+
+
 def test_waiting_times_follow_a_rate_that_rises():
     model = compose.parse("%init: 1 A() A()- @ 2 * [T]")
     squares = []

@@ -138,6 +138,8 @@ def network(edges=(), **attributes):
         (lambda: network(type="A", state={"x": "p"}), "did you mean 'states'"),
         (lambda: network([("x", "y")], type="A"), r"`ends` of edge \(0, 1\)"),
         (lambda: network([((0, "x"), (1, "x")), ((0, "x"), (1, "y"))], type="A"), "has two bonds"),
+        (lambda: pattern(A), "a pattern must be of type str"),
+        (lambda: compose.module("m", rules={"r": Span.between(A, A, {0: 0})}), r"Rule\(span, rate\)"),
         (lambda: theory.to_networkx("A()"), "a site graph, a signature"),
     ],
 )

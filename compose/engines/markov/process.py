@@ -50,6 +50,7 @@ class Process:
     def wait(self, until: float) -> None:
         """Let time pass with interventions, but with no event."""
         while not self.now.is_stopped:
+            self.poll()
             due, turns = self.interventions.next_due(until)
             if due > until:
                 break
