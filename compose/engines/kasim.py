@@ -13,12 +13,12 @@ from compose.base.errors import Declined, ModelError
 from compose.engines import schedule
 from compose.engines.kasim_client import Kasim, KasimFailure, kasim_program
 from compose.engines.kasim_reports import Reporting
+from compose.engines.kasim_switches import HORIZON, with_switches
 from compose.engines.protocol import Engine, Trace
 from compose.formats.export import flattened
 from compose.formats.export_text import kappa_text
 from compose.graphs.expressions import ZERO
 from compose.systems.closed import ClosedModel
-from compose.systems.spelling import with_alarms
 
 _TOO_MANY = f"it holds at most {limits.KASIM_AGENTS:,} agents"
 
@@ -32,7 +32,7 @@ class KasimEngine(Engine):
         kasim_program()
         _decline_what_it_cannot_do(model)
         try:
-            flat = flattened(with_alarms(model, parameters_too=True), "states")
+            flat = flattened(with_switches(model), "states")
         except ModelError as error:
             raise Declined(f"KaSim needs counters spelt out as states, and {error.message}", error.place) from None
         for fault in flat.faults:
@@ -40,9 +40,14 @@ class KasimEngine(Engine):
         self._reporting = Reporting(model, flat.model)
 
     def run(self, times: np.ndarray, seed: int, poll: Callable[[], None]) -> Trace:
-        for step in self.model.interventions:
+        for step in self._reporting.model.interventions:
             if step.period and times[-1] / step.period > limits.ALARMS:
-                raise Declined(f"KaSim would ring this alarm more than {limits.ALARMS:,} times", step.place)
+                raise Declined(
+                    f"KaSim would ring an alarm every {step.period:g}, more than {limits.ALARMS:,} times", step.place
+                )
+        for step in self.model.interventions if times[-1] > HORIZON else ():
+            if not step.period and schedule.reads_time(self.model, step.condition):
+                raise Declined(f"it follows a condition on the time only up to {HORIZON:g}", step.place)
         try:
             with Kasim(poll) as kasim:
                 kasim.load(kappa_text(self._reporting.instrumented(times)))

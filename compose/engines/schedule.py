@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 
 from compose.base import limits
 from compose.base.errors import ModelError
-from compose.graphs.expressions import TIME, Amount, Count, Expr, Name
+from compose.graphs.expressions import FALSE, TIME, Amount, Count, Expr, Name
+from compose.rules.bounds import Bounds, bounds
 from compose.rules.rule import Rule
 from compose.systems.closed import ClosedModel
+from compose.systems.commutation import affects
 from compose.systems.parts import Effect, Intervention
 
 
@@ -66,6 +69,21 @@ def reads_time(model: ClosedModel, formula: Expr) -> bool:
     return TIME in model.leaves(formula)
 
 
+def bounds_in_time(model: ClosedModel, formula: Expr, steady: Mapping[Expr, float]) -> Callable[[float, float], Bounds]:
+    """Bounds on a formula between two times, while the counts, tokens and updated variables have these values."""
+    known: dict[Expr, Bounds] = {Name(name): (value, value) for name, value in model.constants.items()}
+    known |= {leaf: (value, value) for leaf, value in steady.items()}
+
+    def between(first: float, last: float) -> Bounds:
+        found = known | {TIME: (first, last)}
+        for name, definition in model.variables.items():
+            if Name(name) not in found:
+                found[Name(name)] = bounds(definition, found)
+        return bounds(formula, found)
+
+    return between
+
+
 def _watched(model: ClosedModel, step: Intervention) -> set[tuple[str, str]]:
     watched = set()
     for leaf in model.leaves(step.condition):
@@ -91,7 +109,20 @@ def wakes(model: ClosedModel) -> list[list[int]]:
     for index, step in enumerate(model.interventions):
         for thing in _watched(model, step) if step.period is None else ():
             watchers.setdefault(thing, []).append(index)
-    return [sorted({i for thing in _touched(step) for i in watchers.get(thing, ())}) for step in model.interventions]
+    woken = []
+    for step in model.interventions:
+        candidates = {index for thing in _touched(step) for index in watchers.get(thing, ())}
+        woken.append(sorted(index for index in candidates if _sets_off(model, step, model.interventions[index])))
+    return woken
+
+
+def _sets_off(model: ClosedModel, step: Intervention, watcher: Intervention) -> bool:
+    """A needless test does no harm to a watcher that fires once, but would fire one that repeats."""
+    if watcher.repeat == FALSE or (_touched(step) & _watched(model, watcher)) != {("mixture", "")}:
+        return True
+    patterns = [leaf.pattern for leaf in model.leaves(watcher.condition) if isinstance(leaf, Count)]
+    rules = [effect.rule for effect in step.effects if effect.rule]
+    return any(affects(rule, pattern, model.signature) for rule in rules for pattern in patterns)
 
 
 def endless_instant(time: float, limit: float, culprit: str) -> str:

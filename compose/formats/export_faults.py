@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 
 from compose.formats.export_counters import variant_count
-from compose.graphs.expressions import TIME, Apply, Expr, Name
+from compose.graphs.expressions import FALSE, TIME, Apply, Expr, Name
 from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import SiteGraph
 from compose.rules.rule import Rule
@@ -23,9 +23,12 @@ def kasim_faults(model: ClosedModel) -> Iterator[Note]:
             yield Note(f"KaSim holds the rate of rule '{rule.label}' between events, though it reads [T]", rule.place)
         if rule.unary is not None and any(isinstance(leaf, Name) for leaf in model.leaves(rule.unary)):
             yield Note(f"KaSim keeps the old unary rate of rule '{rule.label}' after an $UPDATE", rule.place)
+    has_alarms = any(step.period for step in model.interventions)
     for step in model.interventions:
         if step.period is None and step.effects and _time_can_make_true(step.condition, model):
             yield Note(f"KaSim waits for an event before it acts on {step.condition}; write an alarm", step.place)
+        elif step.period is None and step.repeat != FALSE and has_alarms and TIME in model.leaves(step.condition):
+            yield Note(f"KaSim also acts on {step.condition} after each alarm, since it reads [T]", step.place)
     instant = instant_rules(model)
     has_unary = any(rule.unary is not None for rule in model.rules)
     for rule in filter(can_clash, instant):

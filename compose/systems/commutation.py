@@ -64,7 +64,7 @@ class Footprint:
         """Those of these counts, tokens and variables that it can change."""
         for leaf in sorted(leaves, key=str):
             is_recounted = isinstance(leaf, Count) and any(
-                _affects(r, leaf.pattern, self._signature) for r in self.rules
+                affects(r, leaf.pattern, self._signature) for r in self.rules
             )
             if is_recounted or leaf in self.writes:
                 yield leaf
@@ -83,7 +83,7 @@ class Footprint:
             for theirs in other.rules:
                 if ours.canonical() != theirs.canonical() or ours.tokens != theirs.tokens:
                     sides = theirs.left, theirs.right.restricted(list(theirs.span.kept.values()))
-                    yield from (Count(side) for side in sides if _affects(ours, side, self._signature))
+                    yield from (Count(side) for side in sides if affects(ours, side, self._signature))
 
 
 def _way_of_writing(target: Expr, formula: Expr) -> tuple[Hashable, list[Expr]]:
@@ -96,7 +96,7 @@ def _way_of_writing(target: Expr, formula: Expr) -> tuple[Hashable, list[Expr]]:
     return formula, [formula]
 
 
-def _affects(rule: Rule, pattern: SiteGraph, signature: Signature) -> bool:
+def affects(rule: Rule, pattern: SiteGraph, signature: Signature) -> bool:
     """Whether the rule can make or break an embedding of the pattern."""
     span, fields = rule.span, changed_fields(rule)
     whole = [*(rule.left[position] for position in span.deleted), *(rule.right[position] for position in span.created)]

@@ -36,16 +36,16 @@ def spelt_out(closed: ClosedModel) -> Model:
     )
 
 
-def with_alarms(closed: ClosedModel, parameters_too: bool = False) -> ClosedModel:
+def with_alarms(closed: ClosedModel) -> ClosedModel:
     """The same process, with each `[T] > x` that fires once written as an alarm.
 
-    A period is a number, so an x that reads parameters is left as it is, unless their values are final.
+    A period is a number, so an x that reads parameters is left as it is.
     """
 
     def written(step: Intervention) -> Intervention:
         match step.condition:
             case Apply(">", (clock, limit)) | Apply("<", (limit, clock)) if clock == TIME and step.period is None:
-                moment = closed.value(limit) if parameters_too or not limit.names() else None
+                moment = None if limit.names() else closed.value(limit)
             case _:
                 return step
         if moment is None or closed.start_time:

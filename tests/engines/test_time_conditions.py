@@ -76,8 +76,10 @@ def test_conditions_and_alarms_of_one_moment_run_in_file_order(engine, first, se
     assert run(text, 2, engine)["w"][0, -1] == 6
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", [*ENGINES, "kasim"])
 def test_a_condition_that_stays_true_fires_once_for_each_event(engine):
+    if engine == "kasim":
+        pytest.importorskip("kappy")
     result = run(
         "A()+ @ 5 %var: then 0 %plot: then %mod: [T] > 2 do $UPDATE then a; "
         "%mod: [T] > 2 do t <- |t| + 1; repeat [true] %obs: n |t|",
@@ -105,7 +107,7 @@ def test_a_threshold_that_events_move(engine):
     assert_mean(when[:, -1] == 2, math.exp(-2))
 
 
-@pytest.mark.parametrize("condition", ["[T] > 1 && a > 0", "[T] [mod] 7 > 6", "[not] ([T] < 1)"])
+@pytest.mark.parametrize("condition", ["[T] > a", "[T] [mod] 7 > 6", "[T] > [T]"])
 def test_kasim_is_not_given_a_condition_that_it_would_act_on_late(condition):
     model = compose.parse(f"{HEAD} %mod: {condition} do $ADD 1 W();")
     with pytest.warns(compose.ModelWarning, match="KaSim waits for an event"):
@@ -113,6 +115,49 @@ def test_kasim_is_not_given_a_condition_that_it_would_act_on_late(condition):
     pytest.importorskip("kappy")
     with pytest.raises(compose.Declined, match="KaSim waits for an event"):
         compose.prepare(model, "kasim")
+
+
+@pytest.mark.parametrize("engine", [*ENGINES, "kasim"])
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (f"%var: x 5 %mod: 2 * [T] > x {NOTE}", [2.5]),
+        (f"%mod: [not] ([T] < 0.3) {NOTE}", [0.3]),
+        (f"%var: beta [exp] -[T] %mod: beta < 0.1 {NOTE}", [math.log(10)]),
+        (f"%init: 2 A() %mod: [T] > 2.5 && a > 1 {NOTE}", [2.5]),
+        (f"%mod: [T] > 2.5 && a > 0 {NOTE} %mod: alarm 4 do $ADD 1 A();", [4]),
+        (f"%mod: [T] > 6 || a > 0 {NOTE}", [6]),
+        (f"%mod: [T] > 1 && [T] < 2 || [T] > 3 && [T] < 4 {NOTE} repeat [true]", [1, 3]),
+        (f"%mod: [T] > 1 && a = 0 && [T] < 1 {NOTE}", []),
+        (f"%mod: alarm 5 do $ADD 1 A(); %mod: [T] < 5 && a > 0 {NOTE}", []),
+        (f"%mod: alarm 5 do $ADD 1 A(); %mod: [T] > 5 && a = 0 {NOTE}", []),
+        (f"%mod: [T] > 5 && a = 0 {NOTE} %mod: alarm 5 do $ADD 1 A();", [5]),
+        (f"%mod: [T] < 9 {NOTE} repeat [true] %mod: alarm 1 do $ADD 1 W(); repeat [true]", [0]),
+        (f"%init: 1 A() %mod: a > 0 {NOTE} repeat [true] %mod: alarm 1 do $ADD 1 W();", [0]),
+        (f"%init: 1 A() %mod: a > 0 {NOTE} repeat [true] %mod: alarm 1 do $ADD 1 A();", [0, 1]),
+    ],
+)
+def test_kasim_and_our_engines_fire_at_the_same_moments(engine, text, expected):
+    if engine == "kasim":
+        pytest.importorskip("kappy")
+    assert moments(text, 10, engine) == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("engine", [*ENGINES, "kasim"])
+def test_a_threshold_that_is_swept(engine):
+    if engine == "kasim":
+        pytest.importorskip("kappy")
+    model = compose.parse(
+        f"{HEAD} %init: 1 A() %var: x 2 %var: y x + 1 %obs: when -1 %mod: [T] > y do $UPDATE when [T];"
+    )
+    table = compose.sweep(model, 10, 10, vary={"x": [-3, 2.5, 50]}, engine=engine, jobs=1, seed=1, progress=False)
+    assert table["when"].tolist()[1::2] == [0, 3.5, -1]
+
+
+def test_kasim_is_not_left_to_ring_a_tiny_threshold_for_ever():
+    pytest.importorskip("kappy")
+    with pytest.raises(compose.Declined, match="alarm every 1e-09"):
+        run("%mod: [T] > 1e-9 do $ADD 1 W();", 10, "kasim")
 
 
 def test_export_writes_an_alarm_where_that_is_exact_and_hides_no_parameter():

@@ -8,8 +8,9 @@ from compose.base.errors import Declined
 from compose.engines.kernel.moments import FARTHER, NO_INTEGRAL, gap_after, order_of_pole
 from compose.engines.markov.candidates import Candidates
 from compose.engines.markov.situation import Situation
+from compose.engines.schedule import bounds_in_time
 from compose.graphs.expressions import TIME, Expr, Name
-from compose.rules.bounds import Bounds, bounds, first_time
+from compose.rules.bounds import first_time
 from compose.systems.semantics import Valuation
 
 _BLUR = 1e-4
@@ -20,16 +21,7 @@ def first_turn(condition: Expr, valuation: Valuation, since: float, until: float
     model = valuation.model
     leaves = set(model.leaves(condition)) - {TIME}
     steady = [leaf for leaf in leaves if not isinstance(leaf, Name) or leaf.name in valuation.state.updates]
-    known: dict[Expr, Bounds] = {Name(name): (value, value) for name, value in model.constants.items()}
-    known |= {leaf: (valuation(leaf), valuation(leaf)) for leaf in steady}
-
-    def truth(first: float, last: float) -> Bounds:
-        found = known | {TIME: (first, last)}
-        for name, formula in model.variables.items():
-            if Name(name) not in found:
-                found[Name(name)] = bounds(formula, found)
-        return bounds(condition, found)
-
+    truth = bounds_in_time(model, condition, {leaf: valuation(leaf) for leaf in steady})
     if truth(since, since)[0]:
         since = first_time(truth, False, since, until, _BLUR * span)
     return first_time(truth, True, since, until, _BLUR * span)
