@@ -120,19 +120,12 @@ class Occasions:
         return not self._over(self.step.condition, before, before)[0]
 
     def meets(self, other: Occasions) -> bool:
-        """Whether the start of a run, or the clock, can set off both at one moment."""
+        """Whether the start of a run, or the clock, can set off both at one moment. In doubt, they can."""
         if self.at_start and other.at_start:
             return True
-        if (self.floats and not other.is_complete) or (other.floats and not self.is_complete):
+        if not self.is_complete and not other.is_complete:
             return True
-        candidates = itertools.chain(self.moments, other.moments, self._common_rings(other))
-        return any(self.can_fire_at(moment) and other.can_fire_at(moment) for moment in candidates)
-
-    def _common_rings(self, other: Occasions) -> Iterator[float]:
-        if self.step.period and other.step.period and not (self.is_complete or other.is_complete):
-            period = self._period * (other._period / self._period).numerator
-            first = math.floor(max([self._start, 0.0, *self.moments[:1], *other.moments[:1]]) / period) + 1
-            yield from (float(ring * period) for ring in range(first, first + _LISTED))
+        return any(self.can_fire_at(moment) and other.can_fire_at(moment) for moment in (*self.moments, *other.moments))
 
 
 def _just_after(moment: float) -> float:

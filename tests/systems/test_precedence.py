@@ -20,6 +20,7 @@ CONTESTED = [
     (f"alarm 0.1 [T] > 0 {ADD} repeat [true]", f"[T] > 100.3 {CLEAR}"),
     (f"[T] [mod] 7 > 6 {ADD} repeat [true]", f"alarm 706 {CLEAR}"),
     (f"[T] > own {ADD} $UPDATE own own + 1; repeat [true]", f"alarm 5 {CLEAR}"),
+    (f"alarm 1 [T] [mod] 50 = 1 {ADD} repeat [true]", f"alarm 1 [T] [mod] 37 = 0 {CLEAR} repeat [true]"),
     ("alarm 1 do $UPDATE k 2;", "alarm 1 do $UPDATE k 3;"),
     ("alarm 1 do $UPDATE k k + 1;", "alarm 1 do $UPDATE k k * 2;"),
     ("alarm 1 do $UPDATE k 2;", "alarm 1 do $ADD k Own();"),
