@@ -69,6 +69,11 @@ def reads_time(model: ClosedModel, formula: Expr) -> bool:
     return TIME in model.leaves(formula)
 
 
+def reads_only_time(model: ClosedModel, formula: Expr) -> bool:
+    """Whether it reads the time, and nothing that an event can change."""
+    return {leaf for leaf in model.leaves(formula) if not isinstance(leaf, Name)} == {TIME}
+
+
 def bounds_in_time(model: ClosedModel, formula: Expr, steady: Mapping[Expr, float]) -> Callable[[float, float], Bounds]:
     """Bounds on a formula between two times, while the counts, tokens and updated variables have these values."""
     known: dict[Expr, Bounds] = {Name(name): (value, value) for name, value in model.constants.items()}

@@ -55,6 +55,27 @@ def test_when_a_condition_fires(engine, background, text, expected):
 
 
 @pytest.mark.parametrize("engine", ["species", "graph"])
+@pytest.mark.parametrize("rate", ["1", "[T] / 10"])
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (f"%mod: [T] > 10 {NOTE} %mod: [T] > 20 {NOTE} %mod: alarm 5 {NOTE}", [5, 10, 20]),
+        (f"%mod: [T] > 5 && [T] < 5.000001 {NOTE}", [5]),
+        (f"%var: next 4 %mod: [T] > next {NOTE} $UPDATE next next + 5; repeat [true]", [4, 9, 14, 19]),
+        (f"%var: x 50 %mod: [T] > x {NOTE} %mod: alarm 3 do $UPDATE x 4.5;", [4.5]),
+        (f"%var: x 50 %mod: [T] > x {NOTE} %mod: [T] > 7 do $UPDATE x 1;", [7]),
+        (f"%var: x 9 %mod: [T] > x {NOTE} %mod: [T] > 7 do $UPDATE x 18;", [18]),
+    ],
+)
+def test_conditions_fire_on_time_among_many_events(engine, rate, text, expected):
+    """Each of 400 agents flips at the rate, whose integral is 20 either way."""
+    flips = f"%agent: F(x{{u v}}) %init: 400 F() F(x{{u}}) <-> F(x{{v}}) @ {rate}, {rate} %obs: events [E]"
+    result = run(f"{text} {flips}", 20, engine)
+    assert [float(line) for line in result.traces[0].printed.split()] == expected
+    assert_mean(result["events"][:, -1], 8000, math.sqrt(8000))
+
+
+@pytest.mark.parametrize("engine", ["species", "graph"])
 def test_a_condition_that_bounds_cannot_decide_is_sampled(engine):
     assert moments(f"%mod: [T] > [T] || [T] > 0.5 {NOTE}", 1, engine) == [0.5]
 

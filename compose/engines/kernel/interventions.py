@@ -25,6 +25,7 @@ from compose.engines.kernel.machine import (
     UPDATE,
     Machine,
 )
+from compose.engines.kernel.sleep import try_to_sleep, wake
 from compose.engines.kernel.turns import holds, just_after
 
 SURELY_FINITE = 1e9
@@ -38,7 +39,9 @@ def begin_round(s: Machine, after_event: bool, at_alarm: bool) -> None:
     for index in range(s.interventions):
         s.done[index] = 0
         if not s.period_top[index]:
-            s.due[index] = after_event
+            if at_alarm and s.wake_time[index] <= s.values[TIME]:
+                wake(s, index)
+            s.due[index] = after_event and not s.asleep[index]
         elif at_alarm and _ring_time(s, index) <= s.values[TIME]:
             s.due[index] = 1
             s.ring[index] += 1
@@ -67,6 +70,8 @@ def _set_next_alarm(s: Machine) -> None:
     for index in range(s.interventions):
         if s.alive[index] and s.period_top[index] and _ring_time(s, index) < s.next_alarm:
             s.next_alarm = _ring_time(s, index)
+        if s.asleep[index] and s.wake_time[index] < s.next_alarm:
+            s.next_alarm = s.wake_time[index]
 
 
 @kernel
@@ -86,9 +91,13 @@ def intervene(s: Machine) -> int:
 def _start_next(s: Machine) -> bool:
     for index in range(s.interventions):
         due, s.due[index] = s.due[index], 0
-        if due and s.alive[index] and not s.done[index] and holds(s, index, s.condition[index]):
-            s.current, s.effect = index, s.effect_start[index]
-            return True
+        if due and s.alive[index] and not s.done[index]:
+            wake(s, index)
+            if holds(s, index, s.condition[index]):
+                s.current, s.effect = index, s.effect_start[index]
+                return True
+            if s.may_sleep[index] and s.reads_time[index]:
+                try_to_sleep(s, index)
     return False
 
 

@@ -123,6 +123,10 @@ class Machine(Block):
     timed_slice: Ints
     turn: Reals
     blur: Reals
+    may_sleep: Ints
+    asleep: Ints
+    wake_time: Reals
+    sleep_length: Reals
     wakes: Ints
     wakes_start: Ints
     alive: Ints

@@ -81,6 +81,7 @@ class Run(abc.ABC, Generic[M]):
             rows=np.zeros(len(times) * s.columns),
             ring=self._first_rings,
             span=end - start,
+            sleep_length=np.full(s.interventions, end - start),
             tick=max(abs(start), abs(end), end - start) / _TICKS_IN_A_RUN,
             instant_since=start,
             window=end - start,
@@ -169,8 +170,8 @@ def _scratch(model: ClosedModel, layout: Layout) -> Tables:
     zeros = {
         **dict.fromkeys(("group_pending", "touched", "low", "high"), registers),
         **dict.fromkeys(("share", "urgent", "at_pole"), channels),
-        **dict.fromkeys(("due", "done", "turn", "blur"), steps),
-        **dict.fromkeys(("times", "rows", "ring"), 0),
+        **dict.fromkeys(("due", "done", "turn", "blur", "asleep", "wake_time"), steps),
+        **dict.fromkeys(("times", "rows", "ring", "sleep_length"), 0),
         "token_amounts": len(layout.tables["token_changes"]),
         "chosen": max((channel.sides for channel in layout.channels), default=0) + 1,
     }

@@ -229,6 +229,7 @@ class Layout:
             "period_top": [top for top, _ in periods],
             "period_bottom": [bottom for _, bottom in periods],
             "reads_time": timed,
+            "may_sleep": [not step.period and schedule.reads_only_time(model, step.condition) for step in steps],
             "timed_slice": [self._timed_slice([step.condition, step.repeat]) for step in steps],
             "listening": sum(not step.period for step in steps),
             "listening_to_time": sum(timed),

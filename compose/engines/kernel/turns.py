@@ -38,7 +38,7 @@ def next_turn(s: Machine, until: float) -> float:
     now, moment = s.values[TIME], math.inf
     for index in range(s.interventions):
         s.turn[index] = math.inf
-        if s.reads_time[index] and s.alive[index]:
+        if s.reads_time[index] and s.alive[index] and not s.asleep[index]:
             turn = _first_turn(s, index, just_after(s, now), just_after(s, until))
             s.turn[index] = turn
             if turn < math.inf:
