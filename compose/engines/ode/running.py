@@ -17,9 +17,9 @@ from compose.engines.ode.course import Course
 from compose.engines.ode.exponential import exponential
 from compose.engines.ode.flow import Flow
 from compose.engines.ode.formulas import Context
+from compose.engines.ode.negligible import negligible_amounts
 from compose.engines.ode.scales import Scales
 from compose.engines.ode.solving import Dense, Leg, Step
-from compose.engines.ode.sums import Sums
 from compose.engines.ode.system import System
 from compose.engines.ode.terms import Terms
 from compose.engines.ode.timetable import MOST_PIECES, Stretch, Timetable, just_after, just_before
@@ -56,8 +56,7 @@ class Run:
         self._flows: dict[tuple[Channel, ...], Flow] = {(): flow}
         self._unwritten: list[np.ndarray] = []
         self.course.context = attrs.evolve(self.course.context, bands={})
-        negligible = Sums(system, model).negligible if flow.size > stepping.SMALL else None
-        self._scales = Scales(flow.size, system.coordinates.first_fault, negligible, strict)
+        self._scales = Scales(flow.size, system.coordinates.first_fault, negligible_amounts(system, model), strict)
         self._scales.give(np.zeros(flow.size), self.course.state)
         self._rates = flow.rate_formulas()
         self._timetable: Timetable | None = None

@@ -20,7 +20,7 @@ class Scales:
     """An amount is `followed` through any trough once it has been given, or has risen above `_trace`.
 
     Before that it is at the front of a chain of reactions, where amounts rise as high powers of the time, and the
-    steps that would follow them all are very short. A large system also leaves out what is `negligible` beside others.
+    steps that would follow them all are very short. What is `negligible` beside others is left out too.
     Both savings hold only while the amounts that they leave `faint` cannot multiply; `strict` scales make neither.
 
     `peaks` holds the largest amounts so far.

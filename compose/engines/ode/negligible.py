@@ -1,14 +1,19 @@
-"""Among thousands of species most are rare, and matter only as small parts of the sums that the model reads."""
+"""Amounts that are negligible beside others. Of thousands of species, most are only small parts of what is read."""
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
 from scipy import sparse
 
+from compose.engines.ode.scales import Field
+from compose.engines.ode.stepping import SMALL
 from compose.engines.ode.system import System
 from compose.systems.closed import ClosedModel
+
+_BESIDE_PARTNERS = 1e-3
 
 
 class Sums:
@@ -32,3 +37,26 @@ class Sums:
         equivalents = (weights @ amounts)[weights.indices] / weights.data
         found[self._read] = np.minimum.reduceat(equivalents, weights.indptr[self._read])
         return found / math.sqrt(len(amounts))
+
+
+def doomed_to_meet(system: System, amounts: np.ndarray) -> np.ndarray:
+    """A reactant of a rule of infinite rate is really absent while its partners are there, so what is left is noise."""
+    found = np.zeros(len(amounts))
+    for channel in (channel for rule in system.instants.meetings.values() for channel in rule):
+        totals = [amounts[side.species].sum() for side in channel.sides]
+        for index, side in enumerate(channel.sides):
+            partners = min([*totals[:index], *totals[index + 1 :]], default=0)
+            found[side.species] = np.maximum(found[side.species], _BESIDE_PARTNERS * partners)
+    return found
+
+
+def negligible_amounts(system: System, model: ClosedModel) -> Field | None:
+    """A function of the amounts that gives, for each, a size below which it need not be followed."""
+    parts: list[Field] = []
+    if system.coordinates.size > SMALL:
+        parts.append(Sums(system, model).negligible)
+    if system.instants.meetings:
+        parts.append(functools.partial(doomed_to_meet, system))
+    if not parts:
+        return None
+    return lambda amounts: functools.reduce(np.maximum, (part(amounts) for part in parts))
