@@ -1,7 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The lowest versions have no wheels for later Pythons.
+OLDEST_PYTHON ?= python3.11
+LOWEST := .venv/lowest
 
-.PHONY: demo test lint paper bench
+.PHONY: demo test lint lowest paper bench
 
 demo: .venv/.core
 	@mkdir -p out
@@ -15,6 +18,14 @@ lint: .venv/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# The tests that lean hardest on other packages, with every dependency at its lower bound.
+lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/python -m pytest -q -n auto --disable-warnings \
+		compose tests/cli tests/draw tests/laws/test_check.py tests/rules/test_formulas.py \
+		$(patsubst %,tests/analysis/test_%.py,cluster equations fit reproduction rule_algebra sweeps) \
+		$(patsubst %,tests/engines/test_%.py,cache counter_rates kasim ode*) \
+		$(patsubst %,tests/formats/test_%.py,calibration data sbml)
+
 paper: .venv/.core
 	$(BIN)/python examples/paper/reproduce.py out/paper
 
@@ -26,6 +37,12 @@ $(BIN)/python:
 
 .venv/.core: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e .
+	@touch $@
+
+$(LOWEST)/.installed: pyproject.toml .ci/lowest.py
+	$(OLDEST_PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install -q -c $(LOWEST)/pins.txt -e ".[test]"
 	@touch $@
 
 .venv/.%: pyproject.toml | $(BIN)/python
