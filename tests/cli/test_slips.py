@@ -89,7 +89,7 @@ def test_check_notes_an_idle_rule_and_ends_with_a_verdict(cli):
     model = saved("%agent: A(x{u p} c{=0 / += 2}) 'idle' A(x{u}) @ 1 A(x{u/p}) @ 1 A(c{=0 / += 1}) @ 1 A(x[#/.]) @ 1")
     done = cli("check", model, "--samples", 1)
     assert "rule 'idle' changes nothing" in done.out
-    assert done.out.endswith("\nm passes the check, with 1 warning.\n")
+    assert done.out.splitlines()[-1].startswith("m is checked in part, and no law failed, with 1 warning. Not tested:")
 
 
 def test_a_sweep_says_how_much_it_will_run(cli):
