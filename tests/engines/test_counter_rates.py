@@ -29,8 +29,11 @@ def test_events_come_at_the_rate_of_the_formula(engine, formula, rate):
     assert_mean(made, 10 * rate, math.sqrt(10 * rate))
 
 
-@pytest.mark.parametrize(("formula", "number"), [("k * y / 8", 1), ("(x + 2) * y", 1), ("(x - y) ^ 2", 4)])
-def test_a_rule_is_split_only_where_its_rate_is_no_product(formula, number):
+@pytest.mark.parametrize(
+    ("formula", "number"),
+    [("k * y / 8", 1), ("(x + 2) * y", 1), ("|C()| * y", 1), ("(x - y) ^ 2", 4), ("k / y", 4), ("x * k", 6)],
+)
+def test_a_rule_is_split_only_where_its_rate_is_no_product_of_proper_weights(formula, number):
     assert len(variants(close(compose.parse(AGENTS + f"A(c{{=x}}), B(c{{=y}}), C()+ @ {formula}")))) == number
 
 

@@ -7,7 +7,9 @@ import pytest
 import sympy
 
 from compose import parse
-from compose.graphs.expressions import Name, product
+from compose.base import limits
+from compose.base.errors import ModelError
+from compose.graphs.expressions import Apply, Call, Name, Number, product
 from compose.rules.evaluation import evaluate_with
 from compose.rules.symbolic import as_expression
 
@@ -56,3 +58,44 @@ def test_a_rate_is_shown_as_it_was_written(rate):
 
 def test_a_product_of_one_factor_is_that_factor():
     assert product([Name("k")]) == Name("k")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "(a + b) * c",
+        "a * b + c",
+        "a / b * c",
+        "a * (b / c)",
+        "(a * b) [mod] c",
+        "a * b [mod] c",
+        "(a ^ b) ^ c",
+        "a - b * c",
+    ],
+)
+def test_a_formula_has_just_the_brackets_that_it_needs_and_its_value_in_sympy(text):
+    rule, values = only_rule(f"A()- @ {text}"), {"a": 7, "b": 2, "c": 3}
+    assert str(rule.formula) == text
+    assert float(rule.rate.subs(values)) == pytest.approx(evaluate_with(rule.formula, values))
+
+
+def test_sums_and_quotients_of_numbers_stay_exact_in_sympy():
+    assert only_rule("A()- @ 0.1 + 0.2 + 1 / 3").rate == sympy.Rational(19, 30)
+
+
+def test_a_comparison_is_one_or_zero():
+    for operator, wanted in {">": [0, 0, 1], "<": [1, 0, 0], "=": [0, 1, 0], "<>": [1, 0, 1]}.items():
+        assert [evaluate_with(Apply(operator, (Number(x), Number(2))), {}) for x in (1, 2, 3)] == wanted
+
+
+def test_a_formula_that_is_built_too_deep_is_refused():
+    formula = Name("k")
+    for _ in range(limits.NESTING):
+        formula = Apply("neg", (Call("f", (formula,)),))
+    with pytest.raises(ModelError, match="nested deeper"):
+        Apply("neg", (Call("f", (formula,)),))
+
+
+def test_a_histogram_shows_each_read_on_its_own_agent():
+    (seen,) = parse("%agent: A(c{=0 / += 2} x)  %agent: B(x)  %obs: 'H{n}' |A(c{=n} x[1]), B(x[1])|").observables
+    assert str(seen.formula) == "|A(x[1] c{=n}), B(x[1])|"

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from compose import glue, isomorphism, laws, load, parse
 from compose.graphs.renaming import Renaming
+from compose.systems.isomorphism import Isomorphism
 
 BASE = """%agent: A(x{u p} y c{=0 / += 3}) %token: t %var: k 2 %var: j 3 %open: f(a, b)
 A(x{u/p} c{=n} y[1]), A(c{=m} y[1]) | 2 t @ k * f(n, m) + j * |A(x{p})|
@@ -85,3 +86,13 @@ def test_many_interchangeable_modules_are_matched():
     one, other = (glue({f"{prefix}{i}": load("immune") for i in range(25)}, {}) for prefix in "mn")
     assert len(one.rules) == 200
     assert isomorphism(one, other).names
+
+
+def test_a_witness_that_merges_two_names_is_not_valid():
+    two, one = parse("%agent: A()  %agent: B()"), parse("%agent: A()")
+    assert not Isomorphism(two, one, {("agent", "B"): "A"}, ports=False).is_valid
+
+
+def test_a_witness_keeps_the_names_that_it_can():
+    model = parse("%agent: A()  %agent: B()  %agent: C()  A()- @ 1  B()- @ 1  C()- @ 1")
+    assert isomorphism(model, parse("%agent: C()  %agent: A()  %agent: B()  C()- @ 1  A()- @ 1  B()- @ 1")).names == {}
