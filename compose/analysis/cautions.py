@@ -9,6 +9,7 @@ from collections.abc import Iterable
 
 from compose.base.errors import ModelWarning
 from compose.systems.closed import ClosedModel
+from compose.systems.hazards import value_notes
 from compose.systems.oversights import empty_for_ever, negative_amounts
 from compose.systems.parts import Note
 
@@ -16,7 +17,7 @@ _NUMBER = re.compile(r"(?<![\w.])-?\d+(\.\d+)?(e[+-]?\d+)?")
 
 
 def model_notes(model: ClosedModel) -> list[Note]:
-    return [*model.notes, *negative_amounts(model)]
+    return [*model.notes, *value_notes(model), *negative_amounts(model)]
 
 
 def running_notes(model: ClosedModel) -> list[Note]:

@@ -127,7 +127,7 @@ def engine_for(simulator: Simulator, values: Values | None = None) -> Engine:
     model = with_values(engine.model, values or {})
     if model is engine.model:
         return engine
-    if model.rules is engine.model.rules:
+    if model.differs_only_in_constants(engine.model):
         # Where this engine declines the new values, "auto" may have another that takes them.
         with contextlib.suppress(Declined):
             return engine.with_parameters(model)

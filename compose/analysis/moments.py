@@ -96,7 +96,7 @@ def moment_equation(model: Model | PathLike, pattern: str | SiteGraph) -> Moment
     model = as_model(model)
     check_agreement(model)
     known = outline(model)
-    graph = _pattern_named(model, pattern)
+    graph = _pattern_named(known.source, pattern)
     algebra = _Algebra(known)
     terms = [
         number * algebra.drift(rule, union)

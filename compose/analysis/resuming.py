@@ -14,11 +14,11 @@ from compose.analysis.checkpoint import Checkpoint
 from compose.analysis.progress import progress_bar, report
 from compose.analysis.sampling import root_seed
 from compose.analysis.workers import Workers
+from compose.base.digest import digest
 from compose.base.errors import ModelError
 from compose.base.files import PathLike
 from compose.base.sources import package_digest
 from compose.engines.protocol import Engine, Trace
-from compose.formats.fingerprint import digest
 
 _NUMBER = np.dtype("<f8")
 

@@ -13,7 +13,7 @@ from compose.base import limits
 from compose.base.errors import UsageError
 from compose.engines.protocol import Trace
 from compose.systems.closed import ClosedModel
-from compose.systems.parts import Posterior
+from compose.systems.posterior import Posterior
 
 _DEFAULT_DURATION = 100.0
 _DEFAULT_INTERVALS = 100

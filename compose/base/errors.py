@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from types import ModuleType
 
 import attrs
@@ -94,3 +95,13 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
             f"{purpose} needs the extra '{extra}' ({error}).\n"
             f'In a checkout of kappa-compose, run: pip install ".[{extra}]"'
         ) from None
+
+
+@contextlib.contextmanager
+def at(place: Place | None) -> Iterator[None]:
+    """Give this place to any error that has none."""
+    try:
+        yield
+    except ModelError as error:
+        error.place = error.place or place
+        raise

@@ -31,12 +31,12 @@ def calibrated_model(
     sources: Sequence[str], calibrations: Sequence[Path] | None, values: Mapping[str, Any], swaps: Mapping[str, Any]
 ) -> Model:
     """Values that are set come last, so they override a calibration's."""
-    from compose.formats.calibration import apply_calibration
+    from compose.formats.calibration import with_calibration
     from compose.formats.loading import load
 
     model = load(*sources, set=values, swap=swaps)
     for path in calibrations or ():
-        model = apply_calibration(model, path).fill(values)
+        model = with_calibration(model, path, yields_to=["assembly"]).fill(values)
     return model
 
 

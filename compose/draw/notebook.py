@@ -14,6 +14,7 @@ from compose.draw.rendering import TooLarge
 from compose.graphs.sitegraph import SiteGraph
 from compose.rules.rule import Rule
 from compose.systems.model import Model
+from compose.systems.restriction import with_strata_spelt_out
 
 _SCREEN_DPI = 96
 _MOST_ROWS = 50
@@ -38,6 +39,7 @@ def _model_html(model: Model) -> str:
         picture = f'<img alt="diagram" src="data:image/svg+xml;base64,{_base64(picture_bytes(diagram(model), "svg"))}">'
     except TooLarge as reason:
         picture = f"<p>{_code(str(reason))}</p>"
+    model = with_strata_spelt_out(model)
     ports = [f"{name}: {port.text(model.signature)}" for name, port in model.ports.items()]
     given = [f"{name} = {variable.formula}" for name, variable in model.variables.items() if variable.formula]
     lists = (

@@ -2,42 +2,33 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import attrs
 
-from compose.base.errors import ModelError, Place
-from compose.formats.library import locate, namesake
+from compose.base.errors import ModelError, Place, at
+from compose.formats.calibration import with_calibration
+from compose.formats.library import library_files, locate, namesake
+from compose.formats.settings import Settings
 from compose.formats.toml_file import TomlFile
+from compose.systems.edits import Filled, Renamed
 from compose.systems.filling import fill
 from compose.systems.gluing import glue
 from compose.systems.model import Model
-from compose.systems.naming import candidates
-from compose.systems.parts import Note
+from compose.systems.modules import find_module
+from compose.systems.parts import Note, Setting
 from compose.systems.strata import Strata
 from compose.systems.stratification import stratified
-from compose.systems.substitution import find_module, substitute
+from compose.systems.substitution import substitute
 
-Settings = Mapping[str, Any]
 Load = Callable[[Path, Settings, Place | None], Model]
 
 _LISTS = ("expose", "partial")
 _TABLES = ("modules", "calibrations", "rename", "wires", "swap", "stratify", "set")
 _STRATIFY = ("agents", "strata", "shares", "factors", "created", "only", "observe")
-
-
-@contextlib.contextmanager
-def at(place: Place | None) -> Iterator[None]:
-    """Give this place to any error that has none."""
-    try:
-        yield
-    except ModelError as error:
-        error.place = error.place or place
-        raise
 
 
 def module_name(path: Path) -> str:
@@ -70,14 +61,18 @@ class Assembly:
     def model(self, load: Load, outer: Settings) -> Model:
         """`outer` holds the settings from outside, which templates read in place of the assembly's own."""
         values, load = self.file.flat("set"), functools.partial(self._load_noting_namesake, load)
-        model = self._glued({name: self._module(name, load, values, outer) for name in self.modules})
+        settings = outer.over(values)
+        model = self._glued({name: self._module(name, load, settings) for name in self.modules})
         for name, (path, place) in self.swaps.items():
             with at(place):
-                model = swapped(model, name, path, load, {**values, **outer}, place)
+                model = swapped(model, name, path, load, settings, place)
         for site in self.file.table("stratify"):
             model = stratified(model, self._strata(site)).model
         places = {name: self.file.place("set", name) for name in values}
-        return fill(model, still_needed(model, values, outer), places)
+        is_library = self.file.path in library_files().values()
+        return fill(
+            model, settings.still_needed(model), places, None if is_library else Setting("assembly", model.name)
+        )
 
     def _load_noting_namesake(self, load: Load, path: Path, settings: Settings, place: Place | None) -> Model:
         """The warning travels with the module, and so leaves with it if that is swapped out."""
@@ -87,10 +82,10 @@ class Assembly:
         text = f'"{path.stem}" is the library\'s model, not {unused}; to use that file, write "{unused.name}"'
         return attrs.evolve(model, notes=(*model.notes, Note(text, place)))
 
-    def _module(self, name: str, load: Load, values: Settings, outer: Settings) -> Model:
+    def _module(self, name: str, load: Load, settings: Settings) -> Model:
         path, place = self.modules[name]
-        model = attrs.evolve(load(path, {**_seen_by(name, values), **_seen_by(name, outer)}, place), name=name)
         names = self.file.flat("rename", name)
+        model = attrs.evolve(load(path, settings.seen_by(name, names), place), name=name)
         with at(self.file.place("rename", name)):
             renamed = model.rename(names)
         if name not in self.file.table("calibrations"):
@@ -103,11 +98,9 @@ class Assembly:
             return self._calibrated(name, renamed)  # it may have been fitted within this assembly
 
     def _calibrated(self, name: str, model: Model) -> Model:
-        from compose.formats.calibration import apply_calibration
-
         source = self.file.expect(self.file.table("calibrations")[name], str, "calibrations", name)
         with at(place := self.file.place("calibrations", name)):
-            return apply_calibration(model, self.file.path.parent / source.replace("\\", "/"), place)
+            return with_calibration(model, self.file.path.parent / source.replace("\\", "/"), (), place)
 
     def _glued(self, modules: Mapping[str, Model]) -> Model:
         file = self.file
@@ -142,27 +135,26 @@ class Assembly:
         return Strata(site=site, places=places, **table)
 
 
-def _seen_by(module: str, settings: Settings) -> dict[str, Any]:
-    own = {key.removeprefix(f"{module}."): value for key, value in settings.items() if key.startswith(f"{module}.")}
-    return {**settings, **own}
-
-
 def swapped(model: Model, name: str, path: Path, load: Load, settings: Settings, place: Place | None = None) -> Model:
-    """The model with this file in a module's place. A template in it reads what the old module's read."""
-    slot = find_module(model, name)
+    """The model with this file in a module's place. A template in it reads what was set for the old module."""
+    slot, inside = find_module(model, name), model
+    for step in slot.route:
+        assert inside.wiring is not None
+        for edit in reversed(inside.edits):
+            settings = settings.over(edit.values) if isinstance(edit, Filled) else settings
+        inside = inside.wiring.modules[step]
+        renamed = {old: new for edit in inside.edits if isinstance(edit, Renamed) for old, new in edit.names.items()}
+        settings = settings.seen_by(step, renamed)
     read = {own: getattr(v.formula, "value", None) for own, v in slot.module.variables.items() if v.fixed}
-    for module in slot.path:
-        settings = _seen_by(module, settings)
-    return substitute(model, name, load(path, {**read, **settings}, place))
+    settings = settings.over(Settings((read,)).seen_by(slot.path[-1], renamed).winners())
+    return substitute(model, name, _with_templates_settled(load(path, settings, place)))
 
 
-def still_needed(model: Model, values: Settings, outer: Settings | None = None) -> dict[str, Any]:
-    """A value that only templates read has done its work, and one from `outer` may have taken its place."""
-    needed = {}
-    for name, value in values.items():
-        variables = [model.variables[key[1]] for key in candidates(model, "variable", name)]
-        if not variables or not all(variable.fixed for variable in variables):
-            needed[name] = value
-        elif any(variable.formula is None for variable in variables):
-            needed[name] = (outer or {}).get(name, value)
-    return needed
+def _with_templates_settled(model: Model) -> Model:
+    """They have read the values that win, so the ones that lost are not to be set on them again."""
+    variables = dict(model.variables)
+    for name, variable in model.variables.items():
+        if variable.fixed:
+            definitions = tuple(attrs.evolve(own, setting=Setting("loading")) for own in variable.definitions)
+            variables[name] = attrs.evolve(variable, definitions=definitions)
+    return attrs.evolve(model, variables=variables)

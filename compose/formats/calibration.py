@@ -2,97 +2,80 @@
 
 from __future__ import annotations
 
-import json
 import math
-import re
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 import attrs
+import tomli_w
 
-from compose.base.errors import ModelError, Place
+from compose.base.errors import ModelError, ModelWarning, Place
 from compose.base.files import PathLike
-from compose.formats.fingerprint import module_fingerprint
 from compose.formats.toml_file import TomlFile
+from compose.systems.calibrating import SET_BY_USERS, Calibration, Fitted, calibrated
 from compose.systems.model import Model
-from compose.systems.parts import Posterior
+from compose.systems.posterior import ModuleConditions
 
-FORMAT = 1
 _SECTIONS = ("format", "fit", "parameters", "posterior")
-_PARAMETER_KEYS = ("value", "interval", "prior", "name", "rules")
-
-
-@attrs.frozen
-class Fitted:
-    """One parameter. `name` is what its own modules call it, and `rules` has the fingerprint of each of them."""
-
-    name: str
-    value: float
-    rules: Mapping[str, str]
-    draws: tuple[float, ...]
-    interval: tuple[float, ...] = ()
-    prior: str = ""
-    place: Place | None = attrs.field(default=None, eq=False, repr=False)
-
-
-@attrs.frozen
-class Calibration:
-    """`about` says how the fit was made. It is for people to read, and nothing depends on it."""
-
-    parameters: Mapping[str, Fitted]
-    weights: tuple[float, ...]
-    about: Mapping[str, Any] = attrs.field(factory=dict)
+_PARAMETER_KEYS = ("value", "interval", "prior", "name", "rules", "replaces")
 
 
 def calibration_text(calibration: Calibration) -> str:
-    return "\n".join(_lines(calibration)) + "\n"
-
-
-def _lines(calibration: Calibration) -> Iterator[str]:
-    yield from ("# A calibration, written by kappa-compose.", f"format = {FORMAT}", "", "[fit]")
-    yield from _entries(calibration.about)
-    for key, own in calibration.parameters.items():
-        yield from ("", f"[parameters.{_key(key)}]")
-        yield from _entries({"value": own.value, "interval": own.interval, "prior": own.prior})
-        yield from _entries({"name": own.name} if own.name != key else {})
-        yield from _entries({"rules": own.rules})
-    yield from ("", "[posterior]", *_entries({"columns": ["weight", *calibration.parameters]}), "draws = [")
+    tables: dict[str, Any] = {"format": 1 if calibration.conditions is None else 2, "fit": calibration.about}
+    tables["parameters"] = {key: _parameter_table(key, own) for key, own in calibration.parameters.items()}
+    if calibration.conditions is not None:
+        tables["conditions"] = {label: attrs.asdict(module) for label, module in calibration.conditions.items()}
+    posterior = {"posterior": {"columns": ["weight", *calibration.parameters]}}
     columns = (own.draws for own in calibration.parameters.values())
-    yield from (f"  {_value(row)}," for row in zip(calibration.weights, *columns, strict=True))
-    yield "]"
+    # tomli-w would give each number a line of its own.
+    rows = (f"    {list(map(float, row))},\n" for row in zip(calibration.weights, *columns, strict=True))
+    head = f"# A calibration, written by kappa-compose.\n{tomli_w.dumps(tables)}\n{tomli_w.dumps(posterior)}"
+    return f"{head}draws = [\n{''.join(rows)}]\n"
 
 
-def _entries(table: Mapping[str, Any]) -> Iterator[str]:
-    return (f"{_key(key)} = {_value(value)}" for key, value in table.items())
-
-
-def _key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _value(key)
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, str):
-        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-    if isinstance(value, Mapping):
-        return f"{{ {', '.join(_entries(value))} }}" if value else "{}"
-    return f"[{', '.join(map(_value, value))}]" if isinstance(value, list | tuple) else str(value)
+def _parameter_table(key: str, fitted: Fitted) -> dict[str, Any]:
+    table: dict[str, Any] = {"value": fitted.value, "interval": fitted.interval, "prior": fitted.prior}
+    if fitted.name != key:
+        table["name"] = fitted.name
+    if fitted.replaces is not None:
+        table["replaces"] = fitted.replaces
+    return table | {"rules": fitted.rules}
 
 
 def read_calibration(path: Path, named_at: Place | None = None) -> Calibration:
     file = TomlFile(path, named_at)
     if "format" not in file.data or not file.table("parameters"):
         raise ModelError("this is not a calibration: it needs `format` and [parameters]", file.place())
-    if file.data["format"] != FORMAT:
+    if (version := file.data["format"]) not in (1, 2):
         raise ModelError(
-            f"this calibration has format {file.data['format']}, and this kappa-compose reads format {FORMAT}",
+            f"this calibration has format {version}, and this kappa-compose reads formats 1 and 2",
             file.place("format"),
         )
-    file.allow_only(file.data, _SECTIONS)
+    file.allow_only(file.data, _SECTIONS if version == 1 else (*_SECTIONS, "conditions"))
     weights, *columns = _posterior(file)
     names = file.table("parameters")
     parameters = {name: _fitted(file, name, draws) for name, draws in zip(names, columns, strict=True)}
-    return Calibration(parameters, weights, file.table("fit"))
+    conditions = {label: _module_conditions(file, label) for label in file.table("conditions")}
+    return Calibration(parameters, weights, file.table("fit"), None if version == 1 else conditions)
+
+
+def _module_conditions(file: TomlFile, label: str) -> ModuleConditions:
+    keys = ("conditions", label)
+    table = file.table(*keys)
+    file.allow_only(table, ("rules", "setup", "values"), *keys)
+    rules, setup = (file.expect(table.get(key), str, *keys, key) for key in ("rules", "setup"))
+    values = {name: _stated(file, value, *keys, "values", name) for name, value in file.table(*keys, "values").items()}
+    return ModuleConditions(rules, setup, values)
+
+
+def _stated(file: TomlFile, value: Any, *keys: str) -> float | str:
+    if isinstance(value, str | float):
+        return value
+    if not _is_number(value):
+        raise ModelError(f"{keys[-1]} must be a number, or a formula in quotes", file.place(*keys))
+    return float(value)
 
 
 def _posterior(file: TomlFile) -> list[tuple[float, ...]]:
@@ -127,6 +110,7 @@ def _fitted(file: TomlFile, key: str, draws: tuple[float, ...]) -> Fitted:
         draws,
         tuple(file.expect(table.get("interval", []), list, *keys, "interval")),
         file.expect(table.get("prior", ""), str, *keys, "prior"),
+        _stated(file, table["replaces"], *keys, "replaces") if "replaces" in table else None,
         file.place(*keys, "rules"),
     )
 
@@ -135,41 +119,20 @@ def _is_number(value: Any) -> bool:
     return type(value) in (int, float) and abs(value) < 1e308
 
 
-def owners(model: Model, variable: str) -> dict[str, str]:
-    """The modules that share a variable, each with the fingerprint of its rules."""
-    paths = (origin.path for origin in model.origins_of(("variable", variable)))
-    return {".".join(path) or model.name: module_fingerprint(model, path) for path in paths}
-
-
 def apply_calibration(model: Model, path: PathLike, named_at: Place | None = None) -> Model:
-    """The model with the fitted values and the posterior of a calibration file, if that was made for its rules."""
+    """The model with the fitted values and the posterior of a calibration file, if that was made for its rules.
+
+    A parameter that was set on loading, or under `[set]`, keeps its value, with a warning.
+    """
+    result = with_calibration(model, path, SET_BY_USERS, named_at)
+    for note in result.notes[len(model.notes) :]:
+        warnings.warn(str(note), ModelWarning, stacklevel=2)
+    return attrs.evolve(result, notes=model.notes)
+
+
+def with_calibration(model: Model, path: PathLike, yields_to: Collection[str], named_at: Place | None = None) -> Model:
     calibration = read_calibration(Path(path), named_at)
     try:
-        fitted = {_counterpart(model, key, own): own for key, own in calibration.parameters.items()}
-        if len(fitted) < len(calibration.parameters):
-            raise ModelError(f"it was made for several copies of a module, and '{model.name}' has fewer")
-        filled = model.fill({name: own.value for name, own in fitted.items()})
+        return calibrated(model, calibration, str(path), yields_to)
     except ModelError as error:
         raise ModelError(f"the calibration {path} is refused: {error.message}", named_at or error.place) from None
-    posterior = Posterior({name: own.draws for name, own in fitted.items()}, calibration.weights)
-    return attrs.evolve(filled, posteriors=(*filled.posteriors, posterior))
-
-
-def _counterpart(model: Model, key: str, fitted: Fitted) -> str:
-    """The model's variable for a fitted one. Gluing may have shared it with more modules, or with fewer."""
-    modules, then = " and ".join(f"'{module}'" for module in fitted.rules), set(fitted.rules.values())
-    named = [v for v in model.variables if any(o.name == fitted.name for o in model.origins_of(("variable", v)))]
-    if not named:
-        raise ModelError(f"it was made for {modules}, and '{model.name}' has no parameter {fitted.name}", fitted.place)
-    found = [name for name in named if (now := set(owners(model, name).values())) <= then or then <= now]
-    if not found:
-        raise ModelError(
-            f"it was made for other rules.\n{key} was fitted for the rules that {modules} had then, "
-            f"and those of '{model.name}' differ. Fit again.",
-            fitted.place,
-        )
-    if len(found) > 1 and key not in found:
-        raise ModelError(
-            f"{key} could be {' or '.join(found)}; name the module under [calibrations] in the assembly", fitted.place
-        )
-    return key if key in found else found[0]

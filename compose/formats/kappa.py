@@ -247,7 +247,7 @@ class _ModelReader:
 
     def _add_undeclared(self, model: Model, consulted: Mapping[str, float]) -> None:
         for name, value in consulted.items():
-            self.variables[name] = Variable((Definition(Number(value)),), fixed=True)
+            self.variables[name] = Variable((Definition(Number(value), read_by_template=True),), fixed=True)
         uses = [node for formula in model.formulas() for node in formula.walk() if isinstance(node, Name | Call)]
         updates = [e for step in self.interventions for e in step.effects if e.kind == "update"]
         uses += [Name(effect.target, effect.place) for effect in updates]

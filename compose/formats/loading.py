@@ -10,12 +10,15 @@ from typing import Any
 from compose.base import limits
 from compose.base.errors import ModelError, Place, UsageError
 from compose.base.files import PathLike, clean_text, read_text
-from compose.formats.assembly import Assembly, Settings, module_name, still_needed, swapped
+from compose.formats.assembly import Assembly, module_name, swapped
 from compose.formats.declarations import GLUING_ADVICE
 from compose.formats.kappa import read_kappa
 from compose.formats.library import locate
+from compose.formats.settings import Settings
 from compose.notation.lexer import Source
+from compose.systems.filling import fill
 from compose.systems.model import Model
+from compose.systems.parts import Setting
 
 
 def load(
@@ -29,7 +32,7 @@ def load(
     >>> load("epidemic", swap={"immune": "simple-immune"}, set={"k_turn": 0.2})
     <Model 'epidemic': 5 rules; ports: host; open: none>
     """
-    settings, loader = dict(set or {}), _Loader()
+    settings, loader = Settings((dict(set or {}),)), _Loader()
     paths = [_located(source) for source in sources]
     if not paths or (len(paths) > 1 and any(_is_assembly(path) for path in paths)):
         advice = f"\n{GLUING_ADVICE}" if paths else ""
@@ -40,7 +43,7 @@ def load(
             model = model.substitute({name: new})
         else:
             model = swapped(model, name, _located(new), loader.load, settings)
-    return model.fill(still_needed(model, settings))
+    return _filled(model, settings)
 
 
 def parse(text: str, name: str = "model", set: Mapping[str, Any] | None = None) -> Model:
@@ -50,7 +53,11 @@ def parse(text: str, name: str = "model", set: Mapping[str, Any] | None = None) 
     <Model 'decay': 1 rules; ports: all; open: k>
     """
     model = read_kappa([Source(f"<{name}>", clean_text(text))], name, set)
-    return model.fill(still_needed(model, set or {}))
+    return _filled(model, Settings((set or {},)))
+
+
+def _filled(model: Model, settings: Settings) -> Model:
+    return fill(model, settings.still_needed(model), setting=Setting("loading"))
 
 
 def _located(source: PathLike) -> Path:
@@ -66,7 +73,7 @@ def _is_assembly(path: Path) -> bool:
 
 def _read_files(paths: list[Path], settings: Settings, named_at: Place | None = None) -> Model:
     sources = [Source(str(path), read_text(path, named_at)) for path in paths]
-    return read_kappa(sources, module_name(paths[0]), settings)
+    return read_kappa(sources, module_name(paths[0]), settings.winners())
 
 
 def _identity(path: Path) -> str:

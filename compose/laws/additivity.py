@@ -27,18 +27,17 @@ from compose.laws.violation import require, require_same_weights
 from compose.systems import gluing
 from compose.systems.closed import ClosedModel
 from compose.systems.closing import close
-from compose.systems.edits import Renamed
+from compose.systems.edits import Renamed, Split
 from compose.systems.model import Model
 from compose.systems.parts import Definition
 from compose.systems.semantics import Outcome, State, Valuation
-from compose.systems.strata import Strata
 
 _FOREIGN = "'"  # no name starts with this, so no module can test what is marked with it
 
 
 def is_as_glued(model: Model) -> bool:
     """Whether a composite still has just the names that gluing gave it; it may have been filled since."""
-    return not any(isinstance(edit, Renamed | Strata) for edit in model.edits)
+    return not any(isinstance(edit, Renamed | Split) for edit in model.edits)
 
 
 def check_additivity(model: Model, mixture: SiteGraph) -> int:

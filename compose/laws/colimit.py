@@ -16,7 +16,7 @@ from compose.systems import gluing
 from compose.systems.edits import Renamed
 from compose.systems.isomorphism import isomorphism
 from compose.systems.model import Model, Wiring
-from compose.systems.substitution import _redone
+from compose.systems.substitution import redone
 
 PARTS = ("rules", "inits", "observables", "interventions")
 
@@ -75,7 +75,7 @@ def checked_gluing(model: Model) -> gluing.Gluing:
 def with_edits_of(model: Model, glued: Model) -> Model:
     """`glued`, with all done to it that was done to `model` after gluing."""
     for edit in model.edits:
-        before, glued = glued, _redone(glued, edit)
+        before, glued = glued, redone(glued, edit)
         if isinstance(edit, Renamed):
             require(isomorphism(before, glued), f"renaming {', '.join(edit.names)} changes more than names")
     return glued

@@ -34,6 +34,16 @@ class Step(NamedTuple):
     delta: int
 
 
+class Refinement(NamedTuple):
+    """What one stratification did to a rule: the agents and sites of L that it made the rule test, the `suffix` that it
+    gave the name, and whether it `scaled` the rate or has `drawn` the stratum of new agents among several."""
+
+    tests: tuple[tuple[int, str], ...]
+    suffix: str
+    scaled: bool
+    drawn: bool
+
+
 def _formula(value: Any) -> Expr:
     if isinstance(value, str):
         raise wrong_value("a formula", "a number, a sympy expression or expression(text)", value)
@@ -77,6 +87,7 @@ class Rule:
     horizon: Expr | None = attrs.field(default=None, converter=_optional_formula)
     path: tuple[str, ...] = ()
     place: Place | None = attrs.field(default=None, eq=False, repr=False)
+    refinements: tuple[Refinement, ...] = attrs.field(default=(), eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         require_type(self.span, Span, "the span of a rule")
@@ -164,10 +175,15 @@ class Rule:
     def renamed(self, renaming: Renaming) -> Rule:
         """The rule carried along a morphism of signatures."""
         left = self.left
+
+        def tests(refinement: Refinement) -> tuple[tuple[int, str], ...]:
+            return tuple((agent, renaming.name("site", left[agent].type, site)) for agent, site in refinement.tests)
+
         carried = attrs.evolve(
             self.with_formulas(renaming.expression),
             reads=renaming.reads(self.reads, left),
             steps=tuple(s._replace(site=renaming.name("site", left[s.agent].type, s.site)) for s in self.steps),
+            refinements=tuple(refinement._replace(tests=tests(refinement)) for refinement in self.refinements),
         )
         tokens = tuple((renaming.name("token", token), amount) for token, amount in carried.tokens)
         return attrs.evolve(carried, tokens=tokens).with_sides(renaming.graph(left), renaming.graph(self.right))

@@ -15,6 +15,7 @@ from compose.rules.evaluation import evaluate_with, is_constant
 from compose.rules.rule import Rule
 from compose.systems.model import Model
 from compose.systems.parts import Init, Intervention, Note, Observable
+from compose.systems.posterior import Assumption
 
 
 def copies(amount: float) -> float:
@@ -40,7 +41,9 @@ class ClosedModel:
     """Counter bounds are numbers, new agents are complete, rate functions are inlined and histograms are spelt out.
 
     Each variable comes after those that it reads. A rule that steps a counter down tests that it can. `structural`
-    names the variables that counter bounds read, and `source` is the model that was closed.
+    names the variables that counter bounds, or the infinite rates of stratified rules, read. `source` is the model that
+    was closed. `assumptions` are the fixed values that its calibrations were fitted with. `unrounded_inits` has the
+    shares of strata as real numbers.
     """
 
     source: Model
@@ -52,6 +55,8 @@ class ClosedModel:
     interventions: tuple[Intervention, ...]
     structural: frozenset[str] = frozenset()
     notes: tuple[Note, ...] = ()
+    assumptions: tuple[Assumption, ...] = ()
+    unrounded_inits: tuple[Init, ...] = ()
 
     @property
     def columns(self) -> list[str]:
@@ -66,6 +71,13 @@ class ClosedModel:
     def constants(self) -> dict[str, float]:
         """The variables that keep one value for a whole run."""
         return constant_values(self.variables, self.updated)
+
+    def differs_only_in_constants(self, other: ClosedModel) -> bool:
+        """Whether an engine that was compiled for the one can take the values of the other.
+
+        Each closing makes a signature of its own, and only `with_values` passes one on.
+        """
+        return self.signature is other.signature
 
     def option(self, key: str) -> float | None:
         """What `%def` gives for "seed", "T0" or "plotPeriod"."""
@@ -93,7 +105,8 @@ class ClosedModel:
                 elif isinstance(node, Name) and node.name not in seen and node.name not in self.constants:
                     seen.add(node.name)
                     pending.append(self.variables[node.name])
-                    yield from [node] * (node.name in self.updated)
+                    if node.name in self.updated:
+                        yield node
 
     @functools.cached_property
     def amounts(self) -> list[float]:

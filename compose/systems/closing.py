@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import graphlib
 import itertools
 import math
 from collections.abc import Iterator, Mapping
@@ -17,13 +16,18 @@ from compose.graphs.signature import Range, Signature
 from compose.graphs.sitegraph import Draft, SiteGraph
 from compose.rules.completion import check_counters, completed_rule
 from compose.rules.evaluation import evaluate_with, is_constant
+from compose.systems.apportioning import in_whole_copies
 from compose.systems.closed import ClosedModel, constant_values
+from compose.systems.fitted_conditions import assumptions
 from compose.systems.gluing import distinct
-from compose.systems.hazards import closing_notes
+from compose.systems.hazards import forgotten_wires, value_notes
 from compose.systems.interfaces import side_by_side
 from compose.systems.model import Model
 from compose.systems.naming import resolve, variable_hint
 from compose.systems.parts import Init, Note, Observable, Variable
+from compose.systems.restriction import with_strata_spelt_out
+from compose.systems.ties import kept_ties
+from compose.systems.values import acyclic_order, read_by_bounds, variables_read
 
 _HEADER = ("run", "time")
 
@@ -32,43 +36,69 @@ def close(model: Model, strict: bool = False) -> ClosedModel:
     """With `strict`, a hazard of gluing, such as freeing another module's private bonds, is an error."""
     _check_nothing_open(model)
     check_agreement(model)
-    inlined = _with_functions_inlined(model)
+    inlined = with_strata_spelt_out(_with_functions_inlined(model))
     variables = _in_order(inlined)
-    signature = _with_numeric_bounds(model.signature, constant_values(variables))
+    values = constant_values(variables)
+    signature = _with_numeric_bounds(model.signature, values)
     inits = tuple(attrs.evolve(init, graph=SiteGraph(map(signature.completed, init.graph))) for init in inlined.inits)
     for init in inits:
         check_counters(init.graph, signature, init.place)
     columns = _columns(inlined.observables, signature)
+    ties = kept_ties(inlined, variables)
+    assumed, lacking = assumptions(model)
     closed = ClosedModel(
         model,
         signature,
         variables,
-        tuple(completed_rule(rule, signature) for rule in inlined.rules),
-        inits,
+        tuple(completed_rule(rule, signature) for rule in ties.rules),
+        in_whole_copies(inits, values),
         columns,
         tuple(step.with_rules(lambda rule: completed_rule(rule, signature)) for step in inlined.interventions),
-        _structural(model, variables),
-        (*model.notes, *_guessed_defaults(model), *_renamed_columns(model)),
+        read_by_bounds(model) | ties.read,
+        (
+            *model.notes,
+            *_guessed_defaults(model),
+            *_renamed_columns(model),
+            *forgotten_wires(model),
+            *ties.notes,
+            *lacking,
+        ),
+        tuple(assumed),
+        inits,
     ).checked()
-    closed = attrs.evolve(closed, notes=(*closed.notes, *closing_notes(closed)))
-    for note in closed.notes:
-        if strict and note.hazard:
-            raise GluingError(note.text, note.place)
+    if strict:
+        for note in (*closed.notes, *value_notes(closed)):
+            if note.hazard:
+                raise GluingError(note.text, note.place)
     return closed
 
 
 def with_values(closed: ClosedModel, values: Mapping[str, Any]) -> ClosedModel:
-    """The model with other parameter values. Where these are numbers that no bound reads, its rules are reused."""
+    """The model as `close` would give it with these values. Numbers that no bound reads spare most of that work."""
     if not values:
         return closed
     filled = closed.source.fill(values)
     if any(isinstance(value, str) for value in values.values()):
         return close(filled)
     changed = {own: filled.variables[own].formula for own in (resolve(filled, "variable", name) for name in values)}
-    numbers = {name: new for name, new in changed.items() if isinstance(new, Number) and name in closed.variables}
+    numbers = {name: new for name, new in changed.items() if isinstance(new, Number) and name in closed.constants}
     if len(numbers) < len(changed) or any(numbers[n] != closed.variables[n] for n in closed.structural & set(numbers)):
         return close(filled)
-    return attrs.evolve(closed, source=filled, variables={**closed.variables, **numbers}).checked()
+    late = attrs.evolve(closed, source=filled, variables={**closed.variables, **numbers})
+    if _becomes_infinite(closed, late):
+        return close(filled)
+    amounts = (init.amount for init in closed.unrounded_inits if init.strata)
+    if not numbers.keys().isdisjoint(variables_read(filled, amounts)):
+        late = attrs.evolve(late, inits=in_whole_copies(closed.unrounded_inits, constant_values(late.variables)))
+    return late.checked()
+
+
+def _becomes_infinite(before: ClosedModel, after: ClosedModel) -> bool:
+    """Whether a stratified rule may now be infinite, so that its parts have to be joined."""
+    rates = [rate for rule in after.rules if rule.refinements for rate in rule.formulas()]
+    formulas = [*map(Name, after.constants), *rates] if rates else []
+    values = ((after.value(formula), formula) for formula in formulas)
+    return any(value and not math.isfinite(value) and value != before.value(formula) for value, formula in values)
 
 
 def _check_nothing_open(model: Model) -> None:
@@ -146,13 +176,7 @@ def _with_functions_inlined(model: Model) -> Model:
 
 def _in_order(model: Model) -> dict[str, Expr]:
     formulas = {name: v.definitions[0].formula for name, v in model.variables.items() if not v.arguments}
-    sorter = graphlib.TopologicalSorter({name: formula.names() for name, formula in formulas.items()})
-    try:
-        return {name: formulas[name] for name in sorter.static_order()}
-    except graphlib.CycleError as error:
-        cycle = error.args[1][::-1]
-        place = model.variables[cycle[0]].definitions[0].place
-        raise ModelError(f"these variables define each other in a cycle: {' -> '.join(cycle[:20])}", place) from None
+    return acyclic_order(model, formulas)
 
 
 def _with_numeric_bounds(signature: Signature, values: Mapping[str, float]) -> Signature:
@@ -189,15 +213,6 @@ def _numeric(extent: Range, subject: str, values: Mapping[str, float]) -> Range:
             f"{subject} has no values: its minimum {ends[0]:g} is above its maximum {ends[1]:g}", extent.place
         )
     return attrs.evolve(extent, low=Number(ends[0]), high=Number(ends[1]))
-
-
-def _structural(model: Model, variables: Mapping[str, Expr]) -> frozenset[str]:
-    ranges = (extent for _, _, kind in model.signature.sites() for extent in kind.ranges)
-    names = {name for extent in ranges for name in (*extent.low.names(), *extent.high.names())}
-    for name in reversed(list(variables)):
-        if name in names:
-            names.update(variables[name].names())
-    return frozenset(names)
 
 
 def _columns(observables: tuple[Observable, ...], signature: Signature) -> tuple[Observable, ...]:

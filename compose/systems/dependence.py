@@ -8,14 +8,15 @@ from collections.abc import Mapping
 from compose.graphs.expressions import Amount, Call, Clock, Count, Expr, Name
 from compose.rules.bounds import Bounds, bounds
 from compose.systems.model import Model
+from compose.systems.restriction import with_strata_spelt_out
 
 
 class Dependence:
     """It serves open models too: a variable that is open or disputed may have any value."""
 
     def __init__(self, model: Model) -> None:
-        self._variables = model.variables
-        self.updated = {e.target for step in model.interventions for e in step.effects if e.kind == "update"}
+        self._variables = with_strata_spelt_out(model).variables
+        self.updated = model.updated
         self._behind: dict[Expr, list[str]] = {}
 
     def behind(self, formula: Expr) -> list[str]:

@@ -8,19 +8,37 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from compose.base.errors import Place
+from compose.graphs.expressions import Expr
+from compose.systems.parts import Setting
 from compose.systems.strata import Strata
 
 if TYPE_CHECKING:
     from compose.systems.model import Origin
 
+Origins = Mapping[str, tuple["Origin", ...]]
+
 
 @attrs.frozen
 class Filled:
-    """`origins` finds each parameter again, whatever it is called by then. Sites and new parameters have none."""
+    """`origins` finds each parameter again, whatever it is called by then. Sites and new parameters have none.
+
+    `formulas` has each value as it was understood, and `read` has the origins of the names in those.
+    """
 
     values: Mapping[str, Any]
-    origins: Mapping[str, tuple[Origin, ...]]
+    origins: Origins
     places: Mapping[str, Place]
+    formulas: Mapping[str, Expr]
+    read: Origins
+    setting: Setting | None
+
+
+@attrs.frozen
+class Split:
+    """`read` has the origins of the names in the request's factors and shares, as these are written."""
+
+    request: Strata
+    read: Origins
 
 
 @attrs.frozen
@@ -39,4 +57,4 @@ class Oriented:
     outputs: tuple[str, ...]
 
 
-Edit = Filled | Renamed | Hidden | Oriented | Strata
+Edit = Filled | Renamed | Hidden | Oriented | Split

@@ -7,21 +7,31 @@ from typing import Any
 
 import attrs
 
-from compose.base.errors import ModelError, Place, suggestion
-from compose.graphs.expressions import Amount, Call, Clock, Count, Expr, Name, number_text
+from compose.base.errors import ModelError, Place, at, suggestion
+from compose.graphs.expressions import Amount, Call, Clock, Count, Expr, Name
 from compose.graphs.renaming import Renaming
 from compose.notation.reading import expression
 from compose.rules.symbolic import as_expression
 from compose.systems.edits import Filled
 from compose.systems.model import Model
 from compose.systems.naming import candidates, resolve
-from compose.systems.parts import Definition, Path, Variable
+from compose.systems.parts import Definition, Path, Setting, Variable
+from compose.systems.restriction import is_within, overridden
+from compose.systems.values import known_value, variables_read
+
+BY_FILL = Setting("fill")
 
 
-def fill(model: Model, values: Mapping[str, Any], places: Mapping[str, Place] | None = None) -> Model:
+def fill(
+    model: Model,
+    values: Mapping[str, Any],
+    places: Mapping[str, Place] | None = None,
+    setting: Setting | None = BY_FILL,
+) -> Model:
     """`values` may also settle the default state of a site, as in `{"Person.x": "s"}`.
 
-    A name that the model lacks is a new parameter if another of the values reads it.
+    A name that the model lacks is a new parameter if another of the values reads it. Without a `setting`, the values
+    count as the model's own.
     """
     if not values:
         return model
@@ -29,41 +39,36 @@ def fill(model: Model, values: Mapping[str, Any], places: Mapping[str, Place] | 
     model = _with_new_parameters(model, values, places)
     variables = dict(model.variables)
     given: dict[str, str] = {}
+    formulas: dict[str, Expr] = {}
     for name, value in values.items():
-        try:
+        with at(places.get(name)):
             if site := site_named(model, name):
                 model = _with_default(model, *site, value)
                 continue
             own = resolve(model, "variable", name)
             if given.setdefault(own, name) != name:
                 raise ModelError(f"'{given[own]}' and '{name}' are the same parameter; set it once")
-            variables[own] = _defined(model, own, value, places.get(name))
-        except ModelError as error:
-            error.place = error.place or places.get(name)
-            raise
-    counted = (
-        node.pattern for own in given for f in variables[own].formulas() for node in f.walk() if isinstance(node, Count)
-    )
+            formulas[name] = _understood(model, own, value, places.get(name))
+            variables[own] = _defined(model, own, Definition(formulas[name], "", places.get(name), setting))
+    counted = (node.pattern for formula in formulas.values() for node in formula.walk() if isinstance(node, Count))
     posteriors = tuple(posterior.without(given) for posterior in model.posteriors)
-    origins = {name: before.origins_of(("variable", own)) for own, name in given.items() if own in before.variables}
     filled = attrs.evolve(
         model, variables=variables, signature=model.signature.allowing(counted), posteriors=posteriors
     )
     _check_no_column_is_frozen(before, filled, given, places)
-    return filled.edited(Filled(dict(values), origins, places))
+    origins = {name: before.origins_of(("variable", own)) for own, name in given.items() if own in before.variables}
+    read = [name for formula in formulas.values() for name in formula.names() if name in before.variables]
+    read_origins = {name: before.origins_of(("variable", name)) for name in read}
+    return filled.edited(Filled(dict(values), origins, places, formulas, read_origins, setting))
 
 
 def is_measurement(model: Model, name: str) -> bool:
     """Whether this variable is a column that reads the state, through any chain of variables."""
-    pending, seen = [name] * any(column.formula == Name(name) for column in model.observables), {name}
-    while pending:
-        for node in (node for formula in model.variables[pending.pop()].formulas() for node in formula.walk()):
-            if isinstance(node, Count | Amount | Clock):
-                return True
-            if isinstance(node, Name | Call) and node.name in model.variables and node.name not in seen:
-                seen.add(node.name)
-                pending.append(node.name)
-    return False
+    if not any(column.formula == Name(name) for column in model.observables):
+        return False
+    read = variables_read(model, [Name(name)])
+    nodes = (node for other in read for formula in model.variables[other].formulas() for node in formula.walk())
+    return any(isinstance(node, Count | Amount | Clock) for node in nodes)
 
 
 def _check_no_column_is_frozen(
@@ -125,21 +130,33 @@ def as_formula(model: Model, value: Any, place: Place) -> Expr:
     return expression(value, model.signature, functions, place)
 
 
-def _defined(model: Model, name: str, value: Any, place: Place | None) -> Variable:
+def _understood(model: Model, name: str, value: Any, place: Place | None) -> Expr:
+    """The value as a formula in the model's own names."""
     variable = model.variables[name]
     formula = as_formula(model, value, place or _value_place(name, value)).with_locals(variable.arguments)
     formula = with_known_names(model, formula, model.origins_of(("variable", name))[0].path)
-    if variable.fixed and formula not in variable.formulas():
-        was = getattr(variable.formula, "value", 0)
-        raise ModelError(f"a template has already read {name} = {number_text(was)}; give the new value on loading")
-    return attrs.evolve(variable, definitions=(Definition(formula, place=place),), declared=True)
+    for read in variable.read_by_templates():
+        if known_value(formula, {}) != known_value(read, {}):
+            raise ModelError(f"a template has already read {name} = {read}; give the new value on loading")
+    return formula
 
 
-def with_known_names(model: Model, formula: Expr, scope: Path = (), new: bool = False) -> Expr:
-    """Read names as the module `scope` would. With `new`, a name that the model lacks stays as it is."""
+def _defined(model: Model, name: str, new: Definition) -> Variable:
+    variable = model.variables[name]
+    if is_within(variable.formula) and all(column.name != name for column in model.observables):
+        new = attrs.evolve(new, formula=overridden(variable.formula, new.formula))
+    if variable.fixed:
+        new = attrs.evolve(new, formula=variable.read_by_templates()[0], read_by_template=True)
+    if len(variable.definitions) == 1:
+        new = attrs.evolve(new, replaced=variable.definitions[0])
+    return attrs.evolve(variable, definitions=(new,), declared=True)
+
+
+def with_known_names(model: Model, formula: Expr, scope: Path = ()) -> Expr:
+    """Read names as the module `scope` would."""
     table = {}
     for node in formula.walk():
-        if isinstance(node, Name | Call) and (not new or candidates(model, "variable", node.name)):
+        if isinstance(node, Name | Call):
             try:
                 table["variable", node.name] = resolve(model, "variable", node.name, scope)
             except ModelError as error:

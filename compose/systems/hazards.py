@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from compose.graphs.signature import Signature
 from compose.rules.rule import Rule
 from compose.systems.closed import ClosedModel
+from compose.systems.fitted_conditions import broken_assumptions
 from compose.systems.intervention_hazards import contested_orders, fleeting_conditions
 from compose.systems.model import Model
 from compose.systems.parts import Note
@@ -17,9 +18,9 @@ def gluing_notes(parts: Mapping[str, Model], signature: Signature) -> list[Note]
     return [*_repeated_rules(parts), *_foreign_bonds(parts, signature)]
 
 
-def closing_notes(closed: ClosedModel) -> Iterator[Note]:
-    """What shows only in the whole model, with its values."""
-    yield from forgotten_wires(closed.source)
+def value_notes(closed: ClosedModel) -> Iterator[Note]:
+    """What depends on the values of parameters, and so can change when those are set late."""
+    yield from broken_assumptions(closed)
     yield from contested_orders(closed)
     yield from fleeting_conditions(closed)
 

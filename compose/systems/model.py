@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -15,8 +16,9 @@ from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import SiteGraph
 from compose.rules.rule import Rule
 from compose.systems.edits import Edit, Hidden, Oriented
-from compose.systems.parts import Change, Init, Intervention, Note, Observable, Path, Posterior, Variable
+from compose.systems.parts import Change, Init, Intervention, Note, Observable, Path, Variable
 from compose.systems.ports import Port
+from compose.systems.posterior import Posterior
 from compose.systems.strata import Strata
 from compose.systems.validity import BY_CONSTRUCTION, TypedParts
 
@@ -73,6 +75,11 @@ class Model:
     def open_names(self) -> list[str]:
         """The parameters and rate functions that have no value yet."""
         return [name for name, variable in self.variables.items() if not variable.definitions]
+
+    @functools.cached_property
+    def updated(self) -> frozenset[str]:
+        """The variables that `$UPDATE` may change."""
+        return frozenset(e.target for step in self.interventions for e in step.effects if e.kind == "update")
 
     def keys(self) -> Iterator[Key]:
         """Everything that has a name, states aside. Each agent comes before its sites."""
@@ -134,10 +141,7 @@ class Model:
                 for name, variable in self.variables.items()
             },
             inits=tuple(init.renamed(renaming) for init in self.inits),
-            observables=tuple(
-                Observable(renaming.name("observable", seen.name), renaming.expression(seen.formula), seen.place)
-                for seen in self.observables
-            ),
+            observables=tuple(seen.renamed(renaming) for seen in self.observables),
             interventions=tuple(step.renamed(renaming) for step in self.interventions),
             ports={name: port.carried(renaming) for name, port in self.ports.items()},
             posteriors=tuple(posterior.renamed(renaming) for posterior in self.posteriors),

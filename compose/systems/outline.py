@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import contextlib
-import graphlib
 from collections.abc import Iterator
 
 import attrs
 
 from compose.base import limits
-from compose.base.errors import ModelError
 from compose.graphs.expressions import Call, Expr, Name, Number
 from compose.graphs.signature import Range, Signature, SiteType
 from compose.graphs.sitegraph import Agent, SiteGraph
@@ -18,6 +16,8 @@ from compose.rules.evaluation import evaluate_with, is_constant
 from compose.rules.rule import Rule
 from compose.systems.closed import constant_values
 from compose.systems.model import Model
+from compose.systems.restriction import with_strata_spelt_out
+from compose.systems.values import acyclic_order, plain_formulas
 
 _WIDEST = Range(Number(-limits.COUNTER_MAGNITUDE), Number(limits.COUNTER_MAGNITUDE))
 
@@ -46,7 +46,8 @@ class Outline:
 
 
 def outline(model: Model) -> Outline:
-    constants = _constants(model)
+    model = with_strata_spelt_out(model)
+    constants = constant_values(acyclic_order(model, plain_formulas(model)))
     agents = {agent: dict(sites) for agent, sites in model.signature.agents.items()}
     unbounded = set()
     for agent, site, kind in model.signature.sites():
@@ -58,15 +59,6 @@ def outline(model: Model) -> Outline:
     signature = attrs.evolve(model.signature, agents=agents)
     rules = tuple(_without_guesses(completed_rule(rule, signature)) for rule in model.rules)
     return Outline(model, signature, rules, constants, frozenset(unbounded))
-
-
-def _constants(model: Model) -> dict[str, float]:
-    formulas = {name: v.formula for name, v in model.variables.items() if v.formula is not None and not v.arguments}
-    try:
-        order = list(graphlib.TopologicalSorter({name: f.names() for name, f in formulas.items()}).static_order())
-    except graphlib.CycleError as error:
-        raise ModelError(f"these variables define each other in a cycle: {' -> '.join(error.args[1][:20])}") from None
-    return constant_values({name: formulas[name] for name in order if name in formulas})
 
 
 def _bound(formulas: list[Expr], constants: dict[str, float]) -> Number | None:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from compose.graphs.expressions import Apply, Expr, number_text
 from compose.rules.evaluation import evaluate_with
+from compose.systems.apportioning import as_written
 from compose.systems.closed import ClosedModel, constant_values
 from compose.systems.model import Model
 from compose.systems.parts import Note
@@ -14,9 +15,10 @@ from compose.systems.parts import Note
 def negative_amounts(model: ClosedModel) -> Iterator[Note]:
     """`a - b` is passed over where another amount is `[min] a b`: such a model provides for b being the larger."""
     values = constant_values(model.variables)
-    nodes = (node for init in model.inits for node in init.amount.walk())
+    inits = as_written(model.unrounded_inits)
+    nodes = (node for init in inits for node in init.amount.walk())
     capped = {frozenset(node.operands) for node in nodes if isinstance(node, Apply) and node.operator == "min"}
-    for init in model.inits:
+    for init in inits:
         amount = float(evaluate_with(init.amount, values))
         if init.graph and amount < 0 and capped.isdisjoint(_differences(init.amount)):
             yield Note(f"this initial amount is negative ({number_text(amount)}), so it gives no agents", init.place)

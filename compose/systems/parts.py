@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator
+from typing import Literal
 
 import attrs
 
@@ -18,12 +19,26 @@ Text = tuple[str | Expr, ...]
 
 
 @attrs.frozen
+class Setting:
+    """How a value came to replace a module's own. `source` names the assembly, or the calibration's file."""
+
+    route: Literal["assembly", "loading", "fill", "calibration"]
+    source: str = ""
+
+
+@attrs.frozen
 class Definition:
-    """A formula for a variable, as the module `owner` gives it."""
+    """A formula for a variable, as the module `owner` or a `setting` gives it, or as a template has read it.
+
+    A setting keeps the definition that it has `replaced`.
+    """
 
     formula: Expr
     owner: str = attrs.field(default="", eq=False, repr=False)
     place: Place | None = attrs.field(default=None, eq=False, repr=False)
+    setting: Setting | None = attrs.field(default=None, eq=False, repr=False)
+    replaced: Definition | None = attrs.field(default=None, eq=False, repr=False)
+    read_by_template: bool = attrs.field(default=False, eq=False, repr=False)
 
 
 @attrs.frozen
@@ -52,6 +67,13 @@ class Variable:
     def formulas(self) -> Iterator[Expr]:
         return (definition.formula for definition in self.definitions)
 
+    def read_by_templates(self) -> list[Expr]:
+        """Modules that share the variable may have been expanded with different values."""
+        if not self.fixed:
+            return []
+        read = [definition.formula for definition in self.definitions if definition.read_by_template]
+        return read or [self.definitions[0].formula]
+
     def with_formulas(self, change: Change) -> Variable:
         changed = (attrs.evolve(old, formula=change(old.formula)) for old in self.definitions)
         return attrs.evolve(self, definitions=tuple(dict.fromkeys(changed)))
@@ -59,13 +81,17 @@ class Variable:
 
 @attrs.frozen
 class Init:
-    """`amount` copies of `graph`, or that amount of `token`."""
+    """`amount` copies of `graph`, or that amount of `token`.
+
+    `strata` has its position among the parts of each stratification that has divided it. Closing makes those whole.
+    """
 
     amount: Expr
     graph: SiteGraph = SiteGraph()
     token: str | None = None
     path: Path = ()
     place: Place | None = attrs.field(default=None, eq=False, repr=False)
+    strata: tuple[int, ...] = attrs.field(default=(), eq=False, repr=False)
 
     def renamed(self, renaming: Renaming) -> Init:
         token = self.token and renaming.name("token", self.token)
@@ -76,17 +102,33 @@ class Init:
 
 @attrs.frozen
 class Observable:
-    """An output column or, if `name` holds `{n}` and the formula counts a pattern with `c{=n}`, one for each n."""
+    """An output column or, if `name` holds `{n}` and the formula counts a pattern with `c{=n}`, one for each n.
+
+    An `optional` one is a stratum's column that nobody asked for by name. It is left out if it has no meaning.
+    """
 
     name: str
     formula: Expr
     place: Place | None = attrs.field(default=None, eq=False, repr=False)
+    optional: bool = attrs.field(default=False, eq=False, repr=False)
 
     @property
     def histogram_variables(self) -> list[str]:
         counts = (node for node in self.formula.walk() if isinstance(node, Count))
         named = {read.name for node in counts for read in node.reads if f"{{{read.name}}}" in self.name}
         return sorted(named, key=lambda local: self.name.index(f"{{{local}}}"))
+
+    def renamed(self, renaming: Renaming) -> Observable:
+        name = renaming.name("observable", self.name)
+        return attrs.evolve(self, name=name, formula=renaming.expression(self.formula))
+
+
+@attrs.frozen
+class Portion:
+    """One stratum's part of the `whole` that an effect adds. `unrounded` is that part as a real number."""
+
+    whole: Expr
+    unrounded: Expr
 
 
 @attrs.frozen
@@ -109,6 +151,7 @@ class Effect:
     text: Text = ()
     file: Text = ()
     place: Place | None = attrs.field(default=None, eq=False, repr=False)
+    portion: Portion | None = attrs.field(default=None, eq=False, repr=False)
 
     def formulas(self) -> Iterator[Expr]:
         yield from (part for part in (self.formula, *self.text, *self.file) if isinstance(part, Expr))
@@ -121,6 +164,7 @@ class Effect:
             rule=self.rule and self.rule.with_formulas(change),
             text=tuple(part if isinstance(part, str) else change(part) for part in self.text),
             file=tuple(part if isinstance(part, str) else change(part) for part in self.file),
+            portion=self.portion and Portion(change(self.portion.whole), change(self.portion.unrounded)),
         )
 
     def renamed(self, renaming: Renaming) -> Effect:
@@ -158,20 +202,6 @@ class Intervention:
     def renamed(self, renaming: Renaming) -> Intervention:
         effects = tuple(effect.renamed(renaming) for effect in self.effects)
         return attrs.evolve(self.with_formulas(renaming.expression), effects=effects)
-
-
-@attrs.frozen
-class Posterior:
-    """Weighted joint draws of parameters, from a calibration: `draws[name][i]` has the weight `weights[i]`."""
-
-    draws: Mapping[str, tuple[float, ...]]
-    weights: tuple[float, ...]
-
-    def renamed(self, renaming: Renaming) -> Posterior:
-        return Posterior({renaming.name("variable", name): values for name, values in self.draws.items()}, self.weights)
-
-    def without(self, names: Collection[str]) -> Posterior:
-        return Posterior({name: values for name, values in self.draws.items() if name not in names}, self.weights)
 
 
 @attrs.frozen

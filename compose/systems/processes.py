@@ -15,6 +15,8 @@ from compose.graphs.sitegraph import BOUND, FREE, Bond, BoundTo, Draft, SiteGrap
 from compose.rules.rule import Rule
 from compose.rules.span import Span
 
+INFINITY = Number(math.inf)
+
 
 class Process(NamedTuple):
     """All that the strata can see of a rule. The default is a process that they take no part in.
@@ -128,24 +130,31 @@ def _with_partner(rule: Rule, end: Bond, partner: BoundTo) -> Rule:
     return attrs.evolve(rule, span=Span.between(left.graph(), right.graph(), {**kept, before: after}, stepped))
 
 
-def can_be_infinite(rule: Rule, values: Mapping[str, float]) -> bool:
-    rates = [rate for rate in (rule.formula, rule.unary) if rate is not None]
-    named = (values.get(name) for rate in rates for name in rate.names())
-    return math.inf in named or any(Number(math.inf) in rate.walk() for rate in rates)
+def rates(rule: Rule) -> list[Expr]:
+    return [rate for rate in (rule.formula, rule.unary) if rate is not None]
 
 
-def scaled(rule: Rule, factor: Expr, infinite: bool) -> Rule:
+def names_infinity(rule: Rule) -> bool:
+    return any(INFINITY in rate.walk() for rate in rates(rule))
+
+
+def is_always_infinite(rule: Rule) -> bool:
+    return names_infinity(rule) and all(rate in (INFINITY, ZERO) for rate in rates(rule))
+
+
+def unless_zero(rate: Expr, factor: Expr) -> Expr:
     """A factor of zero switches off even an infinite rate."""
+    return Apply("if", (Apply("=", (factor, ZERO)), ZERO, product([rate, factor])))
 
+
+def scaled(rule: Rule, factor: Expr) -> Rule:
     def times(rate: Expr) -> Expr:
         if factor == ZERO:
             return ZERO
-        if infinite and not isinstance(factor, Number):
-            return Apply("if", (Apply("=", (factor, ZERO)), ZERO, product([rate, factor])))
+        if names_infinity(rule) and not isinstance(factor, Number):
+            return unless_zero(rate, factor)
         return product([rate, factor])
 
-    return (
-        rule
-        if factor == ONE
-        else attrs.evolve(rule, formula=times(rule.formula), unary=rule.unary and times(rule.unary))
-    )
+    if factor == ONE:
+        return rule
+    return attrs.evolve(rule, formula=times(rule.formula), unary=rule.unary and times(rule.unary))

@@ -5,11 +5,14 @@ from __future__ import annotations
 import itertools
 from collections.abc import Mapping, Sequence
 
+from compose.base import limits
+from compose.base.errors import ModelError
 from compose.graphs.expressions import ONE, ZERO, Apply, Expr, Number, negated, product, total
 from compose.rules.evaluation import evaluate_with
 
 HALF = Number(0.5)
 _ROUNDING_ERROR = 1e-15
+_FORMULA_TERMS = 10 * limits.RULE_VARIANTS
 
 
 def _folded(formula: Expr) -> Expr:
@@ -48,18 +51,43 @@ def _is_whole(amount: Expr) -> bool:
     return isinstance(amount, Apply) and amount.operator == "int"
 
 
-def apportioned(copies: Expr, weights: Mapping[str, Expr], offset: Expr = HALF) -> dict[str, Expr]:
+def share_of(amount: Expr, weights: Sequence[Expr]) -> list[Expr]:
+    """`amount * weight / whole` for each weight, in the very form that `amount_and_weight` takes apart again."""
+    whole = _folded(total(weights))
+    return [Apply("/", (Apply("*", (amount, weight)), whole)) for weight in weights]
+
+
+def amount_and_weight(share: Expr) -> tuple[Expr, Expr]:
+    amount, weight = share.operands[0].operands
+    return amount, weight
+
+
+def running_shares(weights: Sequence[Expr]) -> list[Expr]:
+    """The share of the first stratum, of the first two, and so on up to all but the last."""
+    running = itertools.accumulate(weights[:-1], lambda so_far, weight: _folded(_sum(so_far, weight)))
+    return _over_all(list(running), weights)
+
+
+def apportioned(copies: Expr, weights: Sequence[Expr], offset: Expr = HALF) -> list[Expr]:
     """Whole numbers that add up to `copies`, each within 1 of its share: the steps between rounded running totals.
 
-    >>> [part.value for part in apportioned(Number(10), {"a": ONE, "b": ONE, "c": ONE}).values()]
+    >>> [part.value for part in apportioned(Number(10), [ONE, ONE, ONE])]
     [3.0, 4.0, 3.0]
     """
-    own = list(weights.values())
-    running = list(itertools.accumulate(own[:-1], lambda so_far, weight: _folded(_sum(so_far, weight))))
-    inner = [_rounded(total([product([copies, share]), offset])) for share in _over_all(running, own)]
+    inner = [_rounded(total([product([copies, share]), offset])) for share in running_shares(weights)]
     cuts = [ZERO, *inner, _rounded(copies)]
-    steps = (total([after, negated(before)]) for before, after in itertools.pairwise(cuts))
-    return dict(zip(weights, map(_folded, steps), strict=True))
+    return [_folded(total([after, negated(before)])) for before, after in itertools.pairwise(cuts)]
+
+
+def check_room(amounts: Sequence[Expr], weights: Sequence[Expr]) -> None:
+    symbolic = sum(_size(weight) for weight in weights if not isinstance(weight, Number))
+    terms = sum(2 * _size(amount) + 6 * symbolic + 10 for amount in amounts) * len(weights)
+    if terms > _FORMULA_TERMS:
+        raise ModelError(f"the amounts of the strata would have more than the limit of {_FORMULA_TERMS:,} terms")
+
+
+def _size(formula: Expr) -> int:
+    return sum(1 for _ in formula.walk())
 
 
 def _sum(one: Expr, other: Expr) -> Expr:

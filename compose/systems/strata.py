@@ -9,7 +9,7 @@ from typing import Any
 
 import attrs
 
-from compose.base.errors import ModelError, Place, suggestion
+from compose.base.errors import ModelError, Place, at, suggestion
 from compose.graphs.expressions import ONE, ZERO, Expr, Number
 
 OTHERS = "*"
@@ -58,14 +58,9 @@ class Strata:
     def place(self, key: str = "") -> Place | None:
         return self.places.get(key) or self.places.get("")
 
-    @contextlib.contextmanager
-    def reading(self, key: str = "") -> Iterator[None]:
+    def reading(self, key: str = "") -> contextlib.AbstractContextManager[None]:
         """Give any error the place of this argument."""
-        try:
-            yield
-        except ModelError as error:
-            error.place = error.place or self.place(key)
-            raise
+        return at(self.place(key))
 
 
 def read_table(value: Any, strata: Sequence[str], read: Callable[[Any], Expr], missing: Expr = ONE) -> Table:

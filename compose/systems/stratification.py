@@ -13,28 +13,31 @@ Each embedding of a rule is an embedding of exactly one of its cases, so nothing
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, TypeVar
 
 import attrs
 
 from compose.base import limits
-from compose.base.errors import ModelError, Place, suggestion
-from compose.graphs.expressions import ONE, ZERO, Count, Expr, Name, Number, is_plain_name, product
+from compose.base.errors import ModelError, Place, at, suggestion
+from compose.graphs.expressions import ONE, ZERO, Call, Count, Expr, Name, Number, is_plain_name, product
+from compose.graphs.renaming import Key, Renaming
 from compose.graphs.signature import SiteType
 from compose.graphs.sitegraph import BondLabels, agent_text
-from compose.rules.rule import Rule
-from compose.systems.filling import as_formula, with_known_names
-from compose.systems.model import Model
-from compose.systems.naming import resolve
-from compose.systems.parts import Note, Variable
+from compose.rules.rule import Refinement, Rule
+from compose.systems.edits import Split
+from compose.systems.filling import as_formula
+from compose.systems.model import Model, Origin
+from compose.systems.naming import candidates, resolve
+from compose.systems.parts import Variable
 from compose.systems.ports import Port
-from compose.systems.processes import Axis, Case, Process, can_be_infinite, scaled
+from compose.systems.processes import Axis, Case, Process, is_always_infinite, scaled
 from compose.systems.selection import select_rules
 from compose.systems.shares import fractions
 from compose.systems.strata import Strata, Table, depth, entries, entry_at, read_shares, read_table
-from compose.systems.stratified_parts import with_split_additions, with_split_inits, with_split_observables
-from compose.systems.values import known_values
+from compose.systems.stratified_amounts import with_split_additions, with_split_inits
+from compose.systems.stratified_observables import with_split_observables
+from compose.systems.ties import infinite_creation
 
 A = TypeVar("A")
 B = TypeVar("B")
@@ -62,18 +65,19 @@ class Stratified:
     cases: tuple[Case, ...]
 
 
-def stratified(model: Model, request: Strata) -> Stratified:
+def stratified(model: Model, request: Strata, meanings: Mapping[str, str] | None = None) -> Stratified:
+    """`meanings` gives the model's variable for a name in a factor or a share, where that is settled."""
     with request.reading():
         axis = _axis(model, request)
         split = _with_site(model, axis)
         with request.reading("observe"):
             split = with_split_observables(split, axis, request.observe)
-        splitter = _Splitter(split, axis, request)
+        splitter = _Splitter(split, axis, request, meanings or {})
         pairs, rules = splitter.rules()
-        split = attrs.evolve(split, rules=rules, notes=(*split.notes, *splitter.notes))
+        split = attrs.evolve(split, rules=rules)
         if axis.assigns:
             split = with_split_additions(with_split_inits(split, axis, splitter.shares[""]), axis, splitter.shares[""])
-        split = splitter.with_parameters(split).edited(request)
+        split = splitter.with_parameters(split).edited(Split(request, splitter.read))
     return Stratified(split, tuple(source for source, _ in pairs), tuple(case for _, case in pairs))
 
 
@@ -129,10 +133,9 @@ def _with_site(model: Model, axis: Axis) -> Model:
 class _Splitter:
     """Types the rules and the strata over the kinds of process, and gives each pair its rate."""
 
-    def __init__(self, model: Model, axis: Axis, request: Strata) -> None:
-        self.model, self.axis, self.request = model, axis, request
-        self.values = known_values(model)
-        self.notes: list[Note] = []
+    def __init__(self, model: Model, axis: Axis, request: Strata, meanings: Mapping[str, str]) -> None:
+        self.model, self.axis, self.request, self.meanings = model, axis, request, meanings
+        self.read: dict[str, tuple[Origin, ...]] = {}
         self.resolved: dict[tuple[Expr, tuple[str, ...]], Expr] = {}
         self.factors: dict[str, Table] = {}
         self.factors_of: dict[int, list[str]] = {}
@@ -177,8 +180,21 @@ class _Splitter:
 
     def _resolved(self, formula: Expr, counters: tuple[str, ...] = ()) -> Expr:
         if (formula, counters) not in self.resolved:
-            self.resolved[formula, counters] = with_known_names(self.model, formula.with_locals(counters), new=True)
+            self.resolved[formula, counters] = self._in_own_names(formula.with_locals(counters))
         return self.resolved[formula, counters]
+
+    def _in_own_names(self, formula: Expr) -> Expr:
+        table: dict[Key, str] = {}
+        for node in formula.walk():
+            if isinstance(node, Name | Call):
+                own = self.meanings.get(node.name, node.name)
+                if node.name not in self.meanings and candidates(self.model, "variable", node.name):
+                    with at(node.place):
+                        own = resolve(self.model, "variable", node.name)
+                table["variable", node.name] = own
+                if own in self.model.variables:
+                    self.read[node.name] = self.model.origins_of(("variable", own))
+        return Renaming(table).expression(formula)
 
     def with_parameters(self, model: Model) -> Model:
         """A name in a factor or a share that the model lacks is a new parameter, to be filled in."""
@@ -198,13 +214,14 @@ class _Splitter:
             )
         cases = ((case, kind) for kind in dict.fromkeys(kinds) for case in kind.cases(strata, self.shares[kind.shares]))
         pairs = pullback(enumerate(kinds), cases)
-        infinite = [can_be_infinite(rule, self.values) for rule, _ in typed]
-        self.notes += self._changed_ties(infinite, Counter(index for index, _ in pairs))
-        return pairs, tuple(self._rule(*typed[index], case, infinite[index]) for index, case in pairs)
+        return pairs, tuple(self._rule(*typed[index], case) for index, case in pairs)
 
     def _typed(self, index: int, rule: Rule) -> tuple[Rule, Process]:
-        """Ties between infinite rates are uniform over rules, so such a rule is split only if it has to be."""
-        infinite = can_be_infinite(rule, self.values)
+        """Ties between infinite rates are uniform over rules, so such a rule is split only if it has to be.
+
+        Where the rate is infinite for some values alone, the rule is split, and closing joins the parts again.
+        """
+        infinite = is_always_infinite(rule)
         factors = tuple(name for name in self.factors_of.get(index, ()) if not infinite or self._can_be_zero(name))
         if any(depth(self.factors[name]) for name in factors):
             rule = self.axis.with_host(rule, self.model.signature)
@@ -212,10 +229,7 @@ class _Splitter:
             self._check_depth(rule, name)
         parents, shares = self._parents(index, rule)
         if infinite and None in parents and len(self.shares[shares]) > 1:
-            raise ModelError(
-                f"rule '{rule.label}' creates agents at an infinite rate, which shares cannot divide; "
-                "give their stratum under `created`"
-            )
+            raise infinite_creation(rule)
         inherits = any(parent is not None for parent in parents)
         seen = self.axis.positions(rule.left) if factors or inherits or (index in self.chosen and not infinite) else []
         return rule, Process(tuple(rule.left[i].site(self.axis.site).state for i in seen), parents, factors, shares)
@@ -247,14 +261,14 @@ class _Splitter:
             self.request.place(f"factors.{name}"),
         )
 
-    def _rule(self, rule: Rule, process: Process, case: Case, infinite: bool) -> Rule:
+    def _rule(self, rule: Rule, process: Process, case: Case) -> Rule:
         counters = tuple(read.name for read in rule.reads)
         factors = [self._resolved(entry_at(self.factors[name], case.before), counters) for name in process.factors]
-        factors.append(self.fractions[process.shares][case.drawn] if case.drawn else ONE)
-        return scaled(self.axis.refined(rule, process, case), ZERO if ZERO in factors else product(factors), infinite)
-
-    def _changed_ties(self, infinite: list[bool], copies: Counter[int]) -> Iterator[Note]:
-        for index, rule in enumerate(self.model.rules):
-            if infinite[index] and copies[index] > 1 and sum(infinite) > 1:
-                text = f"rule '{rule.label}' has an infinite rate and is split by {self.axis.site}"
-                yield Note(f"{text}, so in a tie with another such rule each of its parts counts as one", rule.place)
+        if case.drawn:
+            factors.append(self.fractions[process.shares][case.drawn])
+        factor = ZERO if ZERO in factors else product(factors)
+        tests = tuple((agent, self.axis.site) for agent in self.axis.unplaced(rule.left)) if case.before else ()
+        drawn = case.drawn is not None and len(self.shares[process.shares]) > 1
+        refinement = Refinement(tests, case.suffix, factor != ONE, drawn)
+        part = scaled(self.axis.refined(rule, process, case), factor)
+        return part if part is rule else attrs.evolve(part, refinements=(*rule.refinements, refinement))

@@ -11,7 +11,7 @@ from closed_forms import Exact, chain
 
 import compose
 from compose.base.errors import Declined, ModelWarning
-from compose.systems.parts import Posterior
+from compose.systems.posterior import Posterior
 
 SIR = """%agent: P(x{s i r})  %var: beta 0.3  %var: N 100  %var: I0 10  %var: gamma beta / 3
 'infect' P(x{i}), P(x{s/i}) @ beta / N   'recover' P(x{i/r}) @ gamma

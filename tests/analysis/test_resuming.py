@@ -10,7 +10,7 @@ from closed_forms import CHAIN, Noisy, chain, wait_until
 
 import compose
 from compose.base.errors import ModelError
-from compose.systems.parts import Posterior
+from compose.systems.posterior import Posterior
 
 
 @pytest.fixture

@@ -8,7 +8,8 @@ import pytest
 import compose
 from compose import glue, load
 from compose.base.errors import ComposeError, ModelError
-from compose.formats.calibration import Calibration, Fitted, calibration_text, owners
+from compose.formats.calibration import calibration_text
+from compose.systems.calibrating import Calibration, Fitted, owners
 from compose.systems.closing import close
 
 FULL = """\

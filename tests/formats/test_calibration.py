@@ -1,4 +1,5 @@
 import shutil
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,8 @@ from support import assert_mean
 
 import compose
 from compose.base.errors import ModelError
-from compose.formats.calibration import Calibration, Fitted, calibration_text, owners, read_calibration
+from compose.formats.calibration import calibration_text, read_calibration
+from compose.systems.calibrating import Calibration, Fitted, owners
 from compose.systems.closing import close
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -29,11 +31,11 @@ def changed(*pairs):
     return compose.parse(text)
 
 
-def test_the_stored_sample_of_format_1_still_applies_and_is_written_alike():
+def test_the_stored_sample_of_format_1_still_applies():
     model = compose.apply_calibration(compose.parse(RULES), STORED)
     assert [model.variables[name].formula.value for name in ("k_on", "k off")] == [1.09136, 2.83714]
     assert [len(model.posteriors[0].draws[name]) for name in ("k_on", "k off")] == [10, 10]
-    assert calibration_text(read_calibration(STORED)) == STORED.read_text()
+    assert tomllib.loads(calibration_text(read_calibration(STORED))) == tomllib.loads(STORED.read_text())
 
 
 def test_order_comments_labels_and_spelling_do_not_matter():
@@ -107,7 +109,7 @@ def test_runs_take_joint_draws_by_weight_and_a_set_value_wins(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format = 1", "format = 2", "c.toml:2:1: this calibration has format 2"),
+        ("format = 1", "format = 3", "c.toml:2:1: this calibration has format 3"),
         ("format = 1", "", "not a calibration"),
         ("value =", "valeu =", "did you mean 'value'"),
         ("value = ", "value = nan # ", "must be a finite number"),

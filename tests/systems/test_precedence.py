@@ -6,7 +6,7 @@ import pytest
 
 import compose
 from compose.systems.closing import close
-from compose.systems.hazards import closing_notes
+from compose.systems.hazards import value_notes
 
 SHARED = "%agent: P(x{s i} v{n y}) %token: t %var: k 1 %port: p P(x v), t, k %agent: Own() %var: own 1 "
 ADD, CLEAR = "do $ADD 10 P();", "do $DEL inf P();"
@@ -58,7 +58,7 @@ def module(name, *steps):
 
 
 def hazards(model):
-    return [note for note in closing_notes(close(model)) if note.hazard]
+    return [note for note in value_notes(close(model)) if note.hazard]
 
 
 @pytest.mark.parametrize(("one", "other"), CONTESTED)
@@ -115,7 +115,7 @@ def test_gluing_keeps_the_order_within_a_module(steps, left):
 
 
 def test_an_equation_on_the_time_gets_a_warning():
-    notes = [len(list(closing_notes(close(module("m", f"{test} {ADD}"))))) for test in ("[T] * 2 = 3", "[int] [T] = 3")]
+    notes = [len(list(value_notes(close(module("m", f"{test} {ADD}"))))) for test in ("[T] * 2 = 3", "[int] [T] = 3")]
     assert notes == [1, 0]
 
 

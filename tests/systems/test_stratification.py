@@ -218,7 +218,10 @@ def test_infinite_rates_are_split_only_to_switch_them_off():
     assert model.stratify("P", "age", AGES, factors={"ab": [1, 2]}).rules == model.rules
     split = model.stratify("P", "age", AGES, factors={"ab": [1, "f"]}).fill(f=0)
     assert propensities(split) == {"ab[young]": math.inf, "ab[old]": 0, "ac": math.inf}
-    assert "in a tie" in split.notes[0].text
+    assert close(split).notes == ()
+    assert [rule.name for rule in close(split.fill(f=2)).rules] == ["ab", "ac"]
+    thirds = model.stratify("P", "age", ["a", "b", "c"], factors={"ab": [1, 1, 0]})
+    assert "rule 'ab' has an infinite rate and is split by age, so in a tie" in close(thirds).notes[0].text
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from compose import glue, load, parse
 from compose.base.errors import GluingError, ModelError
 from compose.systems.closing import close
 from compose.systems.comparison import compare
-from compose.systems.parts import Posterior
+from compose.systems.posterior import Posterior
 
 IMMUNE, SIMPLE, SPREAD = load("immune"), load("simple-immune"), load("transmission")
 

@@ -14,8 +14,8 @@ from compose.analysis.fitting.thresholds import ends_on_plateau
 from compose.analysis.fitting.trials import Trials
 from compose.analysis.sampling import posterior_draws, run_seed
 from compose.analysis.workers import Workers
-from compose.formats.calibration import Calibration
-from compose.systems.parts import Posterior
+from compose.systems.calibrating import Calibration
+from compose.systems.posterior import Posterior
 
 _CURVES_DRAWN = 60
 _RUNS_AT_THE_CENTRE = 15

@@ -24,12 +24,14 @@ from compose.analysis.workers import Workers
 from compose.base.errors import ModelError, ModelWarning, UsageError
 from compose.base.files import PathLike
 from compose.engines.protocol import Engine
-from compose.formats.calibration import Calibration, Fitted, owners
 from compose.formats.data import Wanted, read_data
+from compose.systems.calibrating import Calibration, Fitted, owners, value_set
 from compose.systems.closed import ClosedModel
 from compose.systems.closing import close
+from compose.systems.fitted_conditions import conditions_of
 from compose.systems.model import Model
 from compose.systems.naming import resolve
+from compose.systems.values import read_by_bounds
 
 _LEAST_PARTICLES = 10
 _MOST_PARTICLES = 20_000
@@ -99,7 +101,7 @@ def fit(
         "threshold": rounded(max(population.distances.max(), tolerance)),
         "rms": rounded(rms),
     }
-    return Fit(Calibration(parameters, weights, about), curves, rms, search.seed)
+    return Fit(Calibration(parameters, weights, about, conditions_of(source, chosen)), curves, rms, search.seed)
 
 
 def _check_sizes(particles: int, generations: int, tolerance: float, runs: int) -> None:
@@ -128,24 +130,11 @@ def _check_continuous(model: Model, priors: Mapping[str, Prior]) -> None:
     for name in priors:
         if model.variables[name].arguments or model.variables[name].fixed:
             raise ModelError(f"{name} cannot be fitted: it is a rate function, or a template reads it")
-    if bounding := [name for name in priors if name in _read_by_bounds(model)]:
+    if bounding := [name for name in priors if name in read_by_bounds(model)]:
         try:
             close(model.fill({name: prior.value(_NO_ROUND_COORDINATE) for name, prior in priors.items()}))
         except ModelError as error:
             raise ModelError(f"{bounding[0]} cannot be fitted, as a counter's bound reads it:\n{error}") from None
-
-
-def _read_by_bounds(model: Model) -> set[str]:
-    """Directly, or through other variables."""
-    ranges = [extent for _, _, kind in model.signature.sites() for extent in kind.ranges]
-    pending = [bound for extent in ranges for bound in (extent.low, extent.high)]
-    names: set[str] = set()
-    while pending:
-        for name in set(pending.pop().names()) - names:
-            names.add(name)
-            if name in model.variables:
-                pending.extend(model.variables[name].formulas())
-    return names
 
 
 def _seed(model: ClosedModel, seed: int | None, journal: Checkpoint, identity: str) -> int:
@@ -162,5 +151,6 @@ def _summarised(model: Model, priors: Mapping[str, Prior], population: Populatio
         ends = quantiles(values, population.weights, INTERVAL)
         low, high, *draws = shortened(np.concatenate([ends, values])).tolist()
         own = model.origins_of(("variable", name))[0].name
-        parameters[name] = Fitted(own, draws[centre], owners(model, name), tuple(draws), (low, high), str(prior))
+        rules, replaces = owners(model, name), value_set(model, name, ["assembly"])
+        parameters[name] = Fitted(own, draws[centre], rules, tuple(draws), (low, high), str(prior), replaces)
     return parameters

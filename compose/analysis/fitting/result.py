@@ -9,8 +9,9 @@ import attrs
 import numpy as np
 
 from compose.base.files import PathLike, write_text
-from compose.formats.calibration import Calibration, calibration_text
+from compose.formats.calibration import calibration_text
 from compose.formats.data import Data
+from compose.systems.calibrating import Calibration
 
 if TYPE_CHECKING:
     import pandas as pd

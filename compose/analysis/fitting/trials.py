@@ -10,8 +10,8 @@ from collections.abc import Generator, Iterable
 from compose.analysis.checkpoint import Checkpoint
 from compose.analysis.fitting.problem import Trial
 from compose.analysis.workers import Workers
+from compose.base.digest import digest
 from compose.base.errors import ComposeError
-from compose.formats.fingerprint import digest
 
 
 class Trials:

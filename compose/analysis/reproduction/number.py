@@ -70,7 +70,7 @@ def solve_r0(
 
     def engine_at(value: float) -> OdeEngine:
         model = with_values(first, {name: value})
-        if model.rules is engine.model.rules and engine.model is first:
+        if model.differs_only_in_constants(engine.model) and engine.model is first:
             return _seeded(model, patterns, engine.with_parameters)
         return _seeded(model, patterns)
 

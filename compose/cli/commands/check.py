@@ -60,6 +60,7 @@ def _notes(model: Model, strict: bool) -> tuple[Note, ...]:
     """The warnings, once the model is seen to have no fault but for the names that it leaves open on purpose."""
     from compose.laws.standins import NoStandIns, closed_with_stand_ins
     from compose.systems.closing import check_agreement
+    from compose.systems.hazards import value_notes
     from compose.systems.oversights import idle_rules, negative_amounts
 
     _refuse_undeclared(model)
@@ -72,7 +73,7 @@ def _notes(model: Model, strict: bool) -> tuple[Note, ...]:
     except NoStandIns:
         return (*model.notes, *idle_rules(model))
     amounts = () if model.open_names else negative_amounts(closed)
-    return tuple(dict.fromkeys((*closed.notes, *amounts, *idle_rules(model))))
+    return tuple(dict.fromkeys((*closed.notes, *value_notes(closed), *amounts, *idle_rules(model))))
 
 
 def _refuse_undeclared(model: Model) -> None:

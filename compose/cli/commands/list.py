@@ -38,6 +38,9 @@ def command(
 
 def _facts(model: Model) -> Iterator[tuple[str, list[str]]]:
     from compose.systems.comparison import parameters
+    from compose.systems.restriction import with_strata_spelt_out
+
+    model = with_strata_spelt_out(model)
 
     def head(name: str) -> str:
         arguments = model.variables[name].arguments

@@ -6,24 +6,18 @@ form from elsewhere. It ignores labels, the order of rules, agents and sites, an
 
 from __future__ import annotations
 
-import hashlib
-import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from compose.base.digest import digest
 from compose.graphs.expressions import Amount, Apply, Call, Clock, Count, Expr, Local, Name, Number
 from compose.graphs.renaming import Renaming
 from compose.graphs.sitegraph import Agent, Bond, BoundTo, Link, SiteGraph
 from compose.rules.rule import Rule
 from compose.systems.model import Model
-from compose.systems.parts import Path
+from compose.systems.parts import Init, Intervention, Path
 
-_DIGITS = 24
-
-
-def digest(value: Any) -> str:
-    """A short hash of anything that JSON can hold."""
-    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:_DIGITS]
+NO_RULES = digest([])
 
 
 def own_names(model: Model, module: Path) -> Renaming:
@@ -36,6 +30,27 @@ def module_fingerprint(model: Model, module: Path = ()) -> str:
     """The same for a module alone and for that module inside any composite."""
     names = own_names(model, module)
     return digest(sorted(_rule(rule.renamed(names)) for rule in model.rules if rule.path == module))
+
+
+def setup_fingerprint(model: Model, module: Path = ()) -> str:
+    """As `module_fingerprint`, for a module's initial state and interventions. What only writes output is left out."""
+    names = own_names(model, module)
+    inits = (init.renamed(names) for init in model.inits if init.path == module)
+    steps = (step.renamed(names) for step in model.interventions if step.path == module)
+    return digest([sorted(map(_init, inits)), [found for step in steps if (found := _intervention(step))]])
+
+
+def _init(init: Init) -> str:
+    return digest([_term(init.amount, {}), _term(Count(init.graph), {}), init.token])
+
+
+def _intervention(step: Intervention) -> list[Any]:
+    effects = [
+        [effect.kind, effect.target, effect.formula and _term(effect.formula, {}), effect.rule and _rule(effect.rule)]
+        for effect in step.effects
+        if effect.kind in ("apply", "update", "token", "stop")
+    ]
+    return [step.period, _term(step.condition, {}), _term(step.repeat, {}), effects] if effects else []
 
 
 def _rule(rule: Rule) -> str:
