@@ -223,8 +223,10 @@ ZERO, ONE, TRUE, FALSE, TIME = Number(0), Number(1), Apply("true"), Apply("false
 
 
 def check_node(node: Expr) -> None:
-    """Refuse a node that no Kappa text could give."""
+    """Refuse a node that neither Kappa text nor a stratification could give."""
     match node:
+        case Apply("within", (_, Count()) | (_, Count(), _)):
+            pass
         case Apply(operator, operands) if operator in _ANY_ARITY:
             if not operands:
                 raise ModelError(f"operator {operator} needs operands")

@@ -48,7 +48,7 @@ def outcome(action):
         result = action()
     except compose.ComposeError as error:
         return {"refusal": str(error).partition("\n")[0]}
-    return {name: np.nan_to_num(result[name], nan=-1).tolist() for name in result.columns}
+    return {name: np.nan_to_num(result[name], nan=-1).tolist() for name in result.names}
 
 
 @pytest.mark.parametrize("engine", ["species", "graph", "reference"])

@@ -23,7 +23,7 @@ from compose.graphs.canonical import canonical
 from compose.graphs.expressions import ZERO, Amount
 from compose.graphs.sitegraph import SiteGraph
 from compose.systems.closed import ClosedModel, copies
-from compose.systems.parts import Effect, Note
+from compose.systems.parts import Effect, Note, Portion
 
 _TOLERATED_FAULTS = 1e-4
 _MOST_SETTLING_ROUNDS = 100
@@ -110,15 +110,21 @@ class Course:
                 due |= self.watching - done
         return len(done) > before
 
+    def _applications(self, effect: Effect, value: float) -> float:
+        """An amount that reads the state is a mean, and so stays a real number. Any other is rounded as Kappa does."""
+        scope, formula = self.scope(), effect.formula or ZERO
+        portion = effect.portion or Portion(formula, formula)
+        if triggers.reads_state(self.model, portion.whole):
+            return float(scope(portion.unrounded))
+        self.caution(*rounded_effect(effect, float(scope(portion.whole))))
+        return copies(value)
+
     def _effect(self, effect: Effect) -> None:
         scope = self.scope()
         value = float(scope(effect.formula or ZERO))
         if effect.rule is not None:
-            is_real = triggers.reads_state(self.model, effect.formula or ZERO)
             origin = self.origin(effect)
-            if not is_real:
-                self.caution(*rounded_effect(effect, value))
-            self._apply({origin: self.system.applied.get(origin, [])}, value if is_real else copies(value))
+            self._apply({origin: self.system.applied.get(origin, [])}, self._applications(effect, value))
         elif effect.kind == "update":
             self.context = attrs.evolve(self.context, updates={**self.context.updates, effect.target: value})
         elif effect.kind == "token":

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from compose.rules.evaluation import evaluate_with
+from compose.systems.apportioning import as_written
 from compose.systems.closed import ClosedModel, constant_values, copies
 from compose.systems.parts import Effect, Note
 
@@ -21,7 +22,7 @@ def _is_rounded(amount: float) -> bool:
 
 def rounded_inits(model: ClosedModel) -> list[Note]:
     values = constant_values(model.variables)
-    complexes = (init for init in model.inits if not init.token)
+    complexes = (init for init in as_written(model.unrounded_inits) if not init.token)
     return [Note(_ROUNDED, init.place) for init in complexes if _is_rounded(evaluate_with(init.amount, values))][:1]
 
 
