@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from compose.analysis.sweeps import sweep
     from compose.base.errors import ComposeError, Declined, ModelWarning
     from compose.draw.diagrams import diagram
-    from compose.engines.protocol import Engine, Trace
+    from compose.engines.protocol import Engine
+    from compose.engines.trace import Trace
     from compose.formats.building import module
     from compose.formats.calibration import apply_calibration
     from compose.formats.loading import load, parse
@@ -47,7 +48,8 @@ _HOMES = {
     "analysis.sweeps": ("sweep",),
     "base.errors": ("ComposeError", "Declined", "ModelWarning"),
     "draw.diagrams": ("diagram",),
-    "engines.protocol": ("Engine", "Trace"),
+    "engines.protocol": ("Engine",),
+    "engines.trace": ("Trace",),
     "formats.building": ("module",),
     "formats.calibration": ("apply_calibration",),
     "formats.loading": ("load", "parse"),

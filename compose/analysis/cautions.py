@@ -9,7 +9,9 @@ from collections.abc import Iterable
 
 from compose.base.errors import ModelWarning
 from compose.systems.closed import ClosedModel
+from compose.systems.closing import close
 from compose.systems.hazards import value_notes
+from compose.systems.model import Model
 from compose.systems.oversights import empty_for_ever, negative_amounts
 from compose.systems.parts import Note
 
@@ -49,3 +51,9 @@ class Cautions:
 
 def _kind(note: Note) -> str:
     return f"{note.place} {_NUMBER.sub('', note.text)}"
+
+
+def closed_with_warnings(model: Model, strict: bool = False) -> ClosedModel:
+    closed = close(model, strict)
+    warn(model_notes(closed))
+    return closed

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from compose.analysis.ensemble import as_model
 from compose.base.files import PathLike
+from compose.formats.loading import as_model
 from compose.systems import comparison
 from compose.systems import isomorphism as isomorphisms
 from compose.systems.comparison import Comparison

@@ -4,55 +4,30 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import os
 import time
-from collections.abc import Collection, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
-from compose.analysis.cautions import Cautions, model_notes, running_notes, warn
+from compose.analysis.cautions import Cautions, running_notes, warn
 from compose.analysis.pools import Poll
 from compose.analysis.progress import report
 from compose.analysis.result import Result
 from compose.analysis.resuming import Journal
 from compose.analysis.sampling import check_count, posterior_draws, run_seed, sample_times
 from compose.analysis.workers import Workers
-from compose.base.errors import Declined, UsageError
+from compose.base.errors import Declined
 from compose.base.files import PathLike
-from compose.engines.protocol import Engine, Trace
+from compose.engines.protocol import Engine
 from compose.engines.registry import compile_model
-from compose.formats.loading import load
+from compose.engines.trace import Trace
+from compose.formats.loading import as_model
 from compose.systems.closed import ClosedModel
 from compose.systems.closing import close, with_values
+from compose.systems.filling import Values
 from compose.systems.model import Model
-from compose.systems.naming import candidates
 from compose.systems.parts import Note
-
-Values = Mapping[str, Any]
-
-
-def as_model(model: Model | PathLike, values: Values | None = None) -> Model:
-    """A model, a library name or a path, with these values set."""
-    if isinstance(model, Model):
-        return model.fill(values)
-    if not isinstance(model, str | os.PathLike):
-        raise UsageError(f"expected a model, a library name or a path, but got {type(model).__name__}")
-    return load(model, set=values)
-
-
-def check_not_set(model: Model, names: Collection[str], values: Values, role: str) -> None:
-    """Refuse a value that would be ignored, as its parameter has another role."""
-    for name in values:
-        if any(key[1] in names for key in candidates(model, "variable", name)):
-            raise UsageError(f"{name} {role}, so it cannot also be set")
-
-
-def closed_with_warnings(model: Model, strict: bool = False) -> ClosedModel:
-    closed = close(model, strict)
-    warn(model_notes(closed))
-    return closed
 
 
 @attrs.frozen(repr=False)

@@ -9,13 +9,14 @@ from typing import Any
 import attrs
 import sympy
 
-from compose.analysis.cautions import warn
-from compose.analysis.ensemble import Values, as_model, closed_with_warnings
+from compose.analysis.cautions import closed_with_warnings, warn
 from compose.base.errors import Declined, ModelWarning
 from compose.base.files import PathLike
 from compose.engines.ode.expansion import Expansion
+from compose.formats.loading import as_model
 from compose.graphs.expressions import TIME, Expr, Name, Number
 from compose.rules.symbolic import to_sympy
+from compose.systems.filling import Values
 from compose.systems.model import Model
 
 MOST_REACTIONS = 2_000

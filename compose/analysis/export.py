@@ -5,12 +5,14 @@ from __future__ import annotations
 import warnings
 from pathlib import Path
 
-from compose.analysis.ensemble import Values, as_model, closed_with_warnings
+from compose.analysis.cautions import closed_with_warnings
 from compose.base.errors import ModelWarning, UsageError
 from compose.base.files import PathLike, check_writable, write_text
 from compose.formats.export import flattened
 from compose.formats.export_text import kappa_text
+from compose.formats.loading import as_model
 from compose.systems.closed import ClosedModel
+from compose.systems.filling import Values
 from compose.systems.model import Model
 
 _SBML_SUFFIXES = (".xml", ".sbml")

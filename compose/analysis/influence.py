@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from compose.analysis.ensemble import as_model
 from compose.base.files import PathLike
+from compose.formats.loading import as_model
 from compose.graphs.canonical import canonical
 from compose.graphs.embeddings import Embedding
 from compose.graphs.expressions import Amount, Clock, Count, Expr, Name

@@ -15,10 +15,10 @@ from typing import Any
 import attrs
 import sympy
 
-from compose.analysis.ensemble import as_model
 from compose.analysis.qualified import qualified_pattern
 from compose.base.errors import ModelError, UsageError
 from compose.base.files import PathLike
+from compose.formats.loading import as_model
 from compose.graphs.canonical import canonical
 from compose.graphs.embeddings import Embedding
 from compose.graphs.expressions import TIME, Amount, Call, Clock, Count, Expr, Name, Number

@@ -12,9 +12,10 @@ import numpy as np
 from compose.analysis.measures import measured, read_measure
 from compose.analysis.sampling import rows_at
 from compose.analysis.tables import number_lines, text_cells, write_lines
+from compose.base.display import Displayed
 from compose.base.errors import ModelError, UsageError, suggestion
 from compose.base.files import PathLike, write_text
-from compose.engines.protocol import Trace
+from compose.engines.trace import Trace
 from compose.systems.closed import ClosedModel
 from compose.systems.closing import with_values
 
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 
 @attrs.frozen(eq=False, repr=False)
-class Result:
+class Result(Displayed):
     """The runs of one model. `seed` repeats them, and `traces` holds each as its engine gave it.
 
     If the runs drew their parameters from a posterior, `draws` holds the values of each.
@@ -41,11 +42,6 @@ class Result:
     def __repr__(self) -> str:
         shape = f"{len(self.traces)} runs to time {self.times[-1]:g}, {len(self.names)} observables"
         return f"<Result of '{self.model.source.name}': {shape}, engine {self.engine}, seed {self.seed}>"
-
-    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, Any]:
-        from compose.draw.notebook import display_bundle
-
-        return display_bundle(self)
 
     @property
     def names(self) -> list[str]:

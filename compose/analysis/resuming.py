@@ -18,7 +18,8 @@ from compose.base.digest import digest
 from compose.base.errors import ModelError
 from compose.base.files import PathLike
 from compose.base.sources import package_digest
-from compose.engines.protocol import Engine, Trace
+from compose.engines.protocol import Engine
+from compose.engines.trace import Trace
 
 _NUMBER = np.dtype("<f8")
 

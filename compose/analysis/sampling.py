@@ -11,7 +11,7 @@ import numpy as np
 
 from compose.base import limits
 from compose.base.errors import UsageError
-from compose.engines.protocol import Trace
+from compose.engines.trace import Trace
 from compose.systems.closed import ClosedModel
 from compose.systems.posterior import Posterior
 

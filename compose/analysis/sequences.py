@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from compose.analysis.ensemble import as_model
 from compose.analysis.influence import rule_labels
 from compose.base.errors import ModelError, suggestion
 from compose.base.files import PathLike
+from compose.formats.loading import as_model
 from compose.rules.composition import sequential_composites
 from compose.rules.rule import Rule
 from compose.systems.model import Model

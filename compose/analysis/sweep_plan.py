@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import attrs
 
 from compose.analysis.cautions import Cautions, warn
-from compose.analysis.ensemble import Simulator, Values, check_not_set, engine_for
+from compose.analysis.ensemble import Simulator, engine_for
 from compose.base.errors import UsageError
 from compose.engines.protocol import Engine
 from compose.engines.registry import compile_model
 from compose.systems.closed import ClosedModel
 from compose.systems.closing import close, with_values
+from compose.systems.filling import Values, check_not_set
 from compose.systems.model import Model
 from compose.systems.naming import candidates
 

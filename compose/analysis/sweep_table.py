@@ -10,9 +10,9 @@ import numpy as np
 
 from compose.analysis.cautions import warn
 from compose.analysis.tables import number_lines, text_cells
-from compose.engines.protocol import Trace
+from compose.base.collections import distinct
+from compose.engines.trace import Trace
 from compose.graphs.expressions import number_text
-from compose.systems.gluing import distinct
 from compose.systems.parts import Note
 
 if TYPE_CHECKING:

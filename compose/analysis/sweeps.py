@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from compose.analysis.ensemble import Simulator, Values, as_model, engine_for
+from compose.analysis.ensemble import Simulator, engine_for
 from compose.analysis.pools import Poll
 from compose.analysis.resuming import Journal
 from compose.analysis.sampling import check_count, check_size, run_seed, sample_times
@@ -16,8 +16,10 @@ from compose.analysis.sweep_plan import Choices, Plan, Point, planned
 from compose.analysis.sweep_table import SweepTable
 from compose.analysis.workers import Workers
 from compose.base.files import PathLike
-from compose.engines.protocol import Engine, Trace
-from compose.formats.loading import load
+from compose.engines.protocol import Engine
+from compose.engines.trace import Trace
+from compose.formats.loading import as_model, load
+from compose.systems.filling import Values
 from compose.systems.model import Model
 
 if TYPE_CHECKING:

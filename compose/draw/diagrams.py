@@ -6,7 +6,6 @@ import os
 
 from matplotlib.figure import Figure
 
-from compose.analysis.ensemble import as_model
 from compose.analysis.influence import rule_labels
 from compose.base.errors import UsageError, suggestion
 from compose.base.files import PathLike
@@ -19,6 +18,7 @@ from compose.draw.scene import Scene
 from compose.draw.sitegraphs import graph_scene
 from compose.draw.spans import rule_scene, span_scene
 from compose.draw.wiring import wiring_scene
+from compose.formats.loading import as_model
 from compose.graphs.sitegraph import SiteGraph
 from compose.notation import reading
 from compose.rules.rewriting import Derivation

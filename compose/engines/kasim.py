@@ -14,7 +14,8 @@ from compose.engines import schedule
 from compose.engines.kasim_client import Kasim, KasimFailure, kasim_program
 from compose.engines.kasim_reports import Reporting
 from compose.engines.kasim_switches import HORIZON, with_switches
-from compose.engines.protocol import Engine, Trace
+from compose.engines.protocol import Engine
+from compose.engines.trace import Trace
 from compose.formats.export import flattened
 from compose.formats.export_text import kappa_text
 from compose.graphs.expressions import ZERO

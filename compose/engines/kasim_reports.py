@@ -14,9 +14,10 @@ from typing import NoReturn
 import attrs
 import numpy as np
 
+from compose.base.collections import distinct
 from compose.base.errors import Declined, ModelError
-from compose.engines.protocol import Trace
 from compose.engines.recording import Recorder
+from compose.engines.trace import Trace
 from compose.formats.export_counters import model_with_formulas
 from compose.graphs.expressions import TIME, ZERO, Apply, Clock, Expr, Name, Number
 from compose.graphs.sitegraph import SiteGraph
@@ -24,7 +25,6 @@ from compose.rules.evaluation import evaluate
 from compose.rules.rule import Rule
 from compose.rules.span import Span
 from compose.systems.closed import ClosedModel
-from compose.systems.gluing import distinct
 from compose.systems.parts import Effect, Intervention, Observable
 
 _LATE = 1 + 1e-9

@@ -7,12 +7,12 @@ import math
 
 import attrs
 
+from compose.base.collections import distinct
 from compose.engines import schedule
 from compose.engines.kernel.moments import gap_after, moment_of_turn
 from compose.graphs.expressions import FALSE, TIME, ZERO, Apply, Expr, Name, Number
 from compose.rules.bounds import Bounds, first_time
 from compose.systems.closed import ClosedModel
-from compose.systems.gluing import distinct
 from compose.systems.parts import Effect, Intervention
 
 HORIZON = 1e12

@@ -10,7 +10,8 @@ import numpy as np
 from compose.base import limits
 from compose.base.errors import Declined
 from compose.engines.markov.chain import MarkovChain, distributions, first_clock, values_in_states
-from compose.engines.protocol import Engine, Trace
+from compose.engines.protocol import Engine
+from compose.engines.trace import Trace
 from compose.graphs.expressions import Clock
 from compose.systems.closed import ClosedModel
 

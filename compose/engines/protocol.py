@@ -3,29 +3,13 @@
 from __future__ import annotations
 
 import abc
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import ClassVar
 
-import attrs
 import numpy as np
 
+from compose.engines.trace import Trace
 from compose.systems.closed import ClosedModel
-
-
-@attrs.frozen(eq=False)
-class Trace:
-    """One run. `values` has a row for each of `times` and a column for each observable.
-
-    `stopped` is the time of a `$STOP`, after which rows hold the last state. `printed` and `files` hold what the model
-    wrote; an engine itself writes nothing.
-    """
-
-    times: np.ndarray
-    values: np.ndarray
-    events: int = 0
-    stopped: float | None = None
-    printed: str = ""
-    files: Mapping[str, str] = attrs.field(factory=dict)
 
 
 class Engine(abc.ABC):

@@ -9,7 +9,7 @@ import numpy as np
 
 from compose.base import limits
 from compose.base.errors import ModelError
-from compose.engines.protocol import Trace
+from compose.engines.trace import Trace
 from compose.graphs.expressions import Expr, number_text
 from compose.graphs.sitegraph import SiteGraph
 from compose.systems.parts import Effect, Text

@@ -8,7 +8,8 @@ import numpy as np
 
 from compose.engines.markov.process import Process
 from compose.engines.markov.situation import Situation, check_initial_size
-from compose.engines.protocol import Engine, Trace
+from compose.engines.protocol import Engine
+from compose.engines.trace import Trace
 from compose.systems.closed import ClosedModel
 
 

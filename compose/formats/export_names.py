@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable
 
 import attrs
 
+from compose.base.collections import distinct
 from compose.graphs.expressions import Expr, Local, Name, is_plain_name
 from compose.graphs.renaming import Key, Renaming
 from compose.rules.rule import Rule
 from compose.systems.closed import ClosedModel
-from compose.systems.gluing import distinct
 from compose.systems.model import Model
 from compose.systems.parts import Observable
 

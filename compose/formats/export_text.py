@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import attrs
 
 from compose.base import limits
+from compose.base.collections import distinct
 from compose.formats.export_faults import blank_site, can_clash, instant_rules
 from compose.formats.export_names import label_text, with_plain_names
 from compose.graphs.expressions import (
@@ -29,7 +30,6 @@ from compose.graphs.signature import SiteType, bond_types
 from compose.graphs.sitegraph import BoundTo
 from compose.rules.rule import Rule
 from compose.systems.closed import ClosedModel, copies
-from compose.systems.gluing import distinct
 from compose.systems.parts import Effect, Intervention, Text
 
 _NEVER_GIVE_UP_ON_A_RULE = '%def: "maxConsecutiveClash" "1000000000"'

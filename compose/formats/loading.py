@@ -16,7 +16,7 @@ from compose.formats.kappa import read_kappa
 from compose.formats.library import locate
 from compose.formats.settings import Settings
 from compose.notation.lexer import Source
-from compose.systems.filling import fill
+from compose.systems.filling import Values, fill
 from compose.systems.model import Model
 from compose.systems.parts import Setting
 
@@ -122,3 +122,12 @@ class _Loader:
                     raise ModelError(f"the assembly has more than the limit of {limit} modules", place)
             self.sizes[key] = modules, depth + 1
         return self.sizes[key]
+
+
+def as_model(model: Model | PathLike, values: Values | None = None) -> Model:
+    """A model, a library name or a path, with these values set."""
+    if isinstance(model, Model):
+        return model.fill(values)
+    if not isinstance(model, str | os.PathLike):
+        raise UsageError(f"expected a model, a library name or a path, but got {type(model).__name__}")
+    return load(model, set=values)

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
+from compose.base.display import Displayed
 from compose.base.errors import ModelError
 from compose.base.values import call_repr, is_position, is_whole, list_of, number_repr, require_name, wrong_value
 
@@ -181,7 +182,7 @@ def _check_bonds(agents: Sequence[Agent]) -> None:
 
 
 @attrs.frozen(init=False, repr=False)
-class SiteGraph:
+class SiteGraph(Displayed):
     """Agents by position, with each bond written at both of its ends.
 
     >>> print(SiteGraph([Agent("A", [Site("x", Bond(1, "y"), "p")]), Agent("B", [Site("y", Bond(0, "x"))])]))
@@ -223,11 +224,6 @@ class SiteGraph:
     def __str__(self) -> str:
         labels = BondLabels()
         return ", ".join(agent_text(agent, position, labels) for position, agent in enumerate(self))
-
-    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, Any]:
-        from compose.draw.notebook import display_bundle
-
-        return display_bundle(self)
 
     def reach(self, root: int) -> list[int]:
         """The component of `root`, breadth first with sites in order of name."""

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
+from compose.base.display import Displayed
 from compose.base.errors import ModelError, Place
 from compose.base.values import (
     call_repr,
@@ -71,7 +72,7 @@ def _tokens(tokens: Mapping[str, Any] | Iterable[tuple[str, Any]]) -> tuple[tupl
 
 
 @attrs.frozen(repr=False)
-class Rule:
+class Rule(Displayed):
     """Every embedding of `left` fires at the rate `formula`, or at `unary` if it lies within one complex.
 
     `tokens` holds signed amounts. `path` names the modules that the rule came through, outermost first.
@@ -207,11 +208,6 @@ class Rule:
     def canonical(self) -> SiteGraph:
         """Equal for two rules exactly when they make the same change to the same pattern, rates and tokens aside."""
         return canonical(self.overlay())
-
-    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, Any]:
-        from compose.draw.notebook import display_bundle
-
-        return display_bundle(self)
 
     def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
         """How IPython shows a rule inside a list."""

@@ -10,6 +10,7 @@ from typing import Any
 import attrs
 
 from compose.base import limits
+from compose.base.collections import distinct
 from compose.base.errors import GluingError, ModelError
 from compose.graphs.expressions import Call, Count, Expr, Name, Number, number_text
 from compose.graphs.signature import Range, Signature
@@ -19,7 +20,6 @@ from compose.rules.evaluation import evaluate_with, is_constant
 from compose.systems.apportioning import in_whole_copies
 from compose.systems.closed import ClosedModel, constant_values
 from compose.systems.fitted_conditions import assumptions
-from compose.systems.gluing import distinct
 from compose.systems.hazards import forgotten_wires, value_notes
 from compose.systems.interfaces import side_by_side
 from compose.systems.model import Model

@@ -6,13 +6,13 @@ from collections.abc import Collection, Iterator, Mapping
 
 import attrs
 
+from compose.base.collections import distinct
 from compose.base.errors import UsageError
 from compose.graphs.expressions import number_text
 from compose.graphs.renaming import Key
 from compose.graphs.sitegraph import SiteGraph
 from compose.rules.rule import Rule
 from compose.systems.facts import intervention_facts, normal_form
-from compose.systems.gluing import distinct
 from compose.systems.interfaces import differences
 from compose.systems.model import Model
 from compose.systems.precedence import ranks

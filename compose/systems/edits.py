@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 
 from compose.base.errors import Place
 from compose.graphs.expressions import Expr
-from compose.systems.parts import Setting
+from compose.systems.parts import Origin, Setting
 from compose.systems.strata import Strata
 
-if TYPE_CHECKING:
-    from compose.systems.model import Origin
-
-Origins = Mapping[str, tuple["Origin", ...]]
+Origins = Mapping[str, tuple[Origin, ...]]
 
 
 @attrs.frozen

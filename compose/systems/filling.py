@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import attrs
 
-from compose.base.errors import ModelError, Place, at, suggestion
+from compose.base.errors import ModelError, Place, UsageError, at, suggestion
 from compose.graphs.expressions import Amount, Call, Clock, Count, Expr, Name
 from compose.graphs.renaming import Renaming
 from compose.notation.reading import expression
@@ -20,6 +20,8 @@ from compose.systems.restriction import is_within, overridden
 from compose.systems.values import known_value, variables_read
 
 BY_FILL = Setting("fill")
+
+Values = Mapping[str, Any]
 
 
 def fill(
@@ -162,3 +164,10 @@ def with_known_names(model: Model, formula: Expr, scope: Path = ()) -> Expr:
             except ModelError as error:
                 raise ModelError(error.message, node.place) from None
     return Renaming(dict(table.items())).expression(formula)
+
+
+def check_not_set(model: Model, names: Collection[str], values: Values, role: str) -> None:
+    """Refuse a value that would be ignored, as its parameter has another role."""
+    for name in values:
+        if any(key[1] in names for key in candidates(model, "variable", name)):
+            raise UsageError(f"{name} {role}, so it cannot also be set")

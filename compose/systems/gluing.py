@@ -16,13 +16,14 @@ from typing import TypeVar
 
 import attrs
 
+from compose.base.collections import distinct, partition
 from compose.base.errors import GluingError, ModelError, UsageError, suggestion
 from compose.graphs.renaming import Key, Renaming
 from compose.graphs.signature import Signature, SiteType
 from compose.systems.hazards import gluing_notes
 from compose.systems.interfaces import check_wire
-from compose.systems.model import Model, Origin, Wiring
-from compose.systems.parts import Intervention, Variable
+from compose.systems.model import Model, Wiring
+from compose.systems.parts import Intervention, Origin, Variable
 from compose.systems.ports import Port
 from compose.systems.validity import BY_CONSTRUCTION
 
@@ -82,19 +83,6 @@ def _end(text: str, owner: str) -> tuple[str, str]:
     return module, port
 
 
-def distinct(names: Iterable[str], taken: Collection[str] = ()) -> list[str]:
-    """The names in order, with a number after any that is already in use."""
-    used, repeats, result = set(taken), Counter[str](), []
-    for name in names:
-        new = name
-        while new in used:
-            repeats[name] += 1
-            new = f"{name}{repeats[name] + 1}"
-        used.add(new)
-        result.append(new)
-    return result
-
-
 def colimit(wiring: Wiring, name: str = "composite", unnamed: Collection[str] = ()) -> Gluing:
     """`unnamed` modules are groupings that add nothing to the paths of what they hold."""
     wiring = attrs.evolve(wiring, unnamed=wiring.unnamed | frozenset(unnamed))
@@ -146,24 +134,6 @@ def _check_diagram(wiring: Wiring) -> None:
     for wire in wiring.expose:
         if wire not in wiring.wires:
             raise GluingError(f"there is no wire '{wire}' to expose{suggestion(wire, wiring.wires)}")
-
-
-def partition(items: Iterable[T], links: Iterable[tuple[T, T]]) -> list[list[T]]:
-    """The classes of the least equivalence that holds `links`, in order of first appearance."""
-    parent = {item: item for item in items}
-
-    def root(item: T) -> T:
-        while parent[item] != item:
-            parent[item] = parent[parent[item]]
-            item = parent[item]
-        return item
-
-    for one, other in links:
-        parent[root(other)] = root(one)
-    classes: dict[T, list[T]] = {}
-    for item in parent:
-        classes.setdefault(root(item), []).append(item)
-    return list(classes.values())
 
 
 def _identifications(wiring: Wiring) -> Iterable[tuple[Member, Member]]:

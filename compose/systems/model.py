@@ -5,10 +5,11 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 
+from compose.base.display import Displayed
 from compose.base.errors import ModelError, suggestion
 from compose.graphs.expressions import Count, Expr
 from compose.graphs.renaming import Key, Renaming
@@ -16,22 +17,15 @@ from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import SiteGraph
 from compose.rules.rule import Rule
 from compose.systems.edits import Edit, Hidden, Oriented
-from compose.systems.parts import Change, Init, Intervention, Note, Observable, Path, Variable
+from compose.systems.parts import Change, Init, Intervention, Note, Observable, Origin, Variable
 from compose.systems.ports import Port
 from compose.systems.posterior import Posterior
 from compose.systems.strata import Strata
 from compose.systems.validity import BY_CONSTRUCTION, TypedParts
 
 
-class Origin(NamedTuple):
-    """The modules that a thing came through, outermost first, and its name in the innermost."""
-
-    path: Path
-    name: str
-
-
 @attrs.frozen(repr=False)
-class Model:
+class Model(Displayed):
     """A module, or a composite of modules. Every method returns a new model.
 
     `inputs` and `outputs` are the ports that `>>` uses; both default to all ports. `options` holds each value that
@@ -65,11 +59,6 @@ class Model:
     def __repr__(self) -> str:
         ports, opened = ", ".join(self.ports) or "none", ", ".join(self.open_names) or "none"
         return f"<Model '{self.name}': {len(self.rules)} rules; ports: {ports}; open: {opened}>"
-
-    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, Any]:
-        from compose.draw.notebook import display_bundle
-
-        return display_bundle(self)
 
     @property
     def open_names(self) -> list[str]:

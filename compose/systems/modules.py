@@ -9,9 +9,9 @@ import attrs
 from compose.base.errors import ModelError, suggestion
 from compose.graphs.expressions import Expr
 from compose.rules.rule import Rule
-from compose.systems.model import Model, Origin
+from compose.systems.model import Model
 from compose.systems.naming import answers_to
-from compose.systems.parts import Intervention, Path
+from compose.systems.parts import Intervention, Origin, Path
 
 
 @attrs.frozen

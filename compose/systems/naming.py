@@ -12,8 +12,8 @@ from compose.graphs.expressions import is_plain_name
 from compose.graphs.renaming import Key, Renaming
 from compose.graphs.signature_morphism import signature_keys
 from compose.systems.edits import Renamed
-from compose.systems.model import Model, Origin, Wiring
-from compose.systems.parts import Path
+from compose.systems.model import Model, Wiring
+from compose.systems.parts import Origin, Path
 
 
 def answers_to(origin: Origin, name: str) -> bool:

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 
 import attrs
 
+from compose.base.collections import distinct, partition
 from compose.base.errors import GluingError, UsageError
 from compose.graphs.renaming import Renaming
 from compose.graphs.signature import Signature
-from compose.systems.gluing import colimit, distinct, partition
+from compose.systems.gluing import colimit
 from compose.systems.model import Model, Wiring
 from compose.systems.parts import Variable
 from compose.systems.ports import Port

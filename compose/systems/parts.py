@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import attrs
 
@@ -16,6 +16,13 @@ from compose.rules.rule import Rule
 Change = Callable[[Expr], Expr]
 Path = tuple[str, ...]
 Text = tuple[str | Expr, ...]
+
+
+class Origin(NamedTuple):
+    """The modules that a thing came through, outermost first, and its name in the innermost."""
+
+    path: Path
+    name: str
 
 
 @attrs.frozen

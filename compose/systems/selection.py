@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from compose.base.errors import ModelError, suggestion
 from compose.rules.rule import Rule
-from compose.systems.model import Model, Origin
+from compose.systems.model import Model
 from compose.systems.naming import answers_to
+from compose.systems.parts import Origin
 
 
 def _own_names(rule: Rule) -> list[str]:

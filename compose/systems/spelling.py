@@ -6,10 +6,10 @@ import math
 
 import attrs
 
+from compose.base.collections import distinct
 from compose.graphs.expressions import FALSE, TIME, TRUE, ZERO, Apply, Name
 from compose.graphs.signature import Signature
 from compose.systems.closed import ClosedModel
-from compose.systems.gluing import distinct
 from compose.systems.model import Model
 from compose.systems.parts import Intervention, Observable, Variable
 

@@ -27,9 +27,9 @@ from compose.graphs.sitegraph import BondLabels, agent_text
 from compose.rules.rule import Refinement, Rule
 from compose.systems.edits import Split
 from compose.systems.filling import as_formula
-from compose.systems.model import Model, Origin
+from compose.systems.model import Model
 from compose.systems.naming import candidates, resolve
-from compose.systems.parts import Variable
+from compose.systems.parts import Origin, Variable
 from compose.systems.ports import Port
 from compose.systems.processes import Axis, Case, Process, is_always_infinite, scaled
 from compose.systems.selection import select_rules

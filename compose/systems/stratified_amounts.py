@@ -7,9 +7,9 @@ from collections.abc import Mapping
 
 import attrs
 
+from compose.base.collections import distinct
 from compose.base.errors import ModelError
 from compose.graphs.expressions import ONE, ZERO, Apply, Expr, Name, Number, product, total
-from compose.systems.gluing import distinct
 from compose.systems.model import Model
 from compose.systems.parts import Effect, Init, Intervention, Portion, Variable
 from compose.systems.processes import INFINITY, Axis

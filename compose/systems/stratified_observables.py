@@ -10,9 +10,9 @@ from compose.base import limits
 from compose.base.errors import ModelError
 from compose.graphs.expressions import Count, Expr, Name
 from compose.graphs.sitegraph import Agent, Site, SiteGraph
-from compose.systems.model import Model, Origin
+from compose.systems.model import Model
 from compose.systems.naming import resolve
-from compose.systems.parts import Observable, Variable
+from compose.systems.parts import Observable, Origin, Variable
 from compose.systems.processes import Axis
 from compose.systems.restriction import is_within, stratum_of, within
 from compose.systems.values import plain_formulas

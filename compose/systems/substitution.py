@@ -14,10 +14,10 @@ from compose.systems.comparison import Pair
 from compose.systems.edits import Edit, Filled, Hidden, Oriented, Origins, Renamed
 from compose.systems.filling import fill, site_named
 from compose.systems.gluing import colimit
-from compose.systems.model import Model, Origin
+from compose.systems.model import Model
 from compose.systems.modules import find_module, is_within
 from compose.systems.naming import candidates, keys_named
-from compose.systems.parts import Note, Path, Setting
+from compose.systems.parts import Note, Origin, Path, Setting
 from compose.systems.stratification import stratified
 
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from compose.analysis.ensemble import as_model, closed_with_warnings
+from compose.analysis.cautions import closed_with_warnings
 from compose.analysis.sampling import check_count
 from compose.base import limits
 from compose.base.errors import UsageError
 from compose.base.files import PathLike
 from compose.engines.markov.chain import MarkovChain
+from compose.formats.loading import as_model
 from compose.systems.closed import ClosedModel
 from compose.systems.closing import with_values
 from compose.systems.model import Model

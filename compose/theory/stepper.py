@@ -13,7 +13,7 @@ from compose.base.files import PathLike
 from compose.base.values import is_whole, require_type, wrong_value
 from compose.engines.markov.process import Process
 from compose.engines.markov.situation import Situation, check_initial_size
-from compose.engines.protocol import Trace
+from compose.engines.trace import Trace
 from compose.graphs.embeddings import Embedding, count
 from compose.graphs.expressions import Expr
 from compose.graphs.sitegraph import SiteGraph

@@ -116,7 +116,7 @@ def test_the_jacobian_is_the_derivative_of_the_field():
         A(x[./1] s{u}), A(x[./1] s{p}) @ 0.3  A(s{u/p} c{=n}), A(s{u}), A(c{<=1 / += 1}) | |t| t @ n + 1
         A(s{p/u}) @ [exp] (-|t|) * |A(x[_])| / [max] 1 (|A()| [mod] 1000)  A(x[_/.]) @ 2  A(s{p})+ @ 1"""
     engine = engine_for(compose.prepare(compose.parse(model), "ode"))
-    flow, context = engine.flow, Course(engine.system, engine.model, 0, 1).context
+    flow, context = engine.equations.flow, Course(engine.equations.system, engine.model, 0, 1).context
     state = np.random.default_rng(1).random(flow.size)
     nudges = 1e-5 * np.eye(flow.size)
     slopes = [(flow.derivative(0, state + h, context) - flow.derivative(0, state - h, context)) / 2e-5 for h in nudges]
@@ -252,7 +252,7 @@ def test_what_has_no_rate_equations_is_declined(text, reason):
 def test_new_values_reuse_the_network_unless_they_change_it():
     model = compose.parse(STILL + "%var: k 1 %var: m 1 A()- | m t @ k %obs: ts |t|")
     simulator = pickle.loads(pickle.dumps(compose.prepare(model, "ode")))
-    assert engine_for(simulator, {"k": 2}).system is engine_for(simulator).system
+    assert engine_for(simulator, {"k": 2}).equations.system is engine_for(simulator).equations.system
     for values, left in (({"k": 2}, 100 * np.exp(-2 * T)), ({"k": math.inf}, 0 * T), ({"m": 3}, 100 * np.exp(-T))):
         got = engine_for(simulator, values).run(T, 0, lambda: None).values
         close(got[:, [0, 3]].T, [left, values.get("m", 1) * (100 - left)])

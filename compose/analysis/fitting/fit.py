@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from compose.analysis.checkpoint import Checkpoint
-from compose.analysis.ensemble import Values, as_model, check_not_set, engine_for, prepare
+from compose.analysis.ensemble import engine_for, prepare
 from compose.analysis.fitting.diagnostics import flat_share, fresh_curves, shortfalls
 from compose.analysis.fitting.priors import Prior, read_prior
 from compose.analysis.fitting.problem import Problem
@@ -25,9 +25,11 @@ from compose.base.errors import ModelError, ModelWarning, UsageError
 from compose.base.files import PathLike
 from compose.engines.protocol import Engine
 from compose.formats.data import Wanted, read_data
+from compose.formats.loading import as_model
 from compose.systems.calibrating import Calibration, Fitted, owners, value_set
 from compose.systems.closed import ClosedModel
 from compose.systems.closing import close
+from compose.systems.filling import Values, check_not_set
 from compose.systems.fitted_conditions import conditions_of
 from compose.systems.model import Model
 from compose.systems.naming import resolve

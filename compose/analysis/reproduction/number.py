@@ -11,18 +11,20 @@ from collections.abc import Callable, Sequence
 import attrs
 from scipy.optimize import brentq
 
-from compose.analysis.ensemble import Values, as_model, check_not_set, closed_with_warnings
+from compose.analysis.cautions import closed_with_warnings
 from compose.analysis.reproduction.caveats import population_notes, varying_rate_notes
 from compose.analysis.reproduction.infected import Infected, first_cases, infected_patterns
 from compose.analysis.reproduction.next_generation import Invasion
 from compose.analysis.reproduction.onset import Onset
 from compose.base.errors import Declined, ModelError, ModelWarning, UsageError
 from compose.base.files import PathLike
-from compose.engines.ode.engine import OdeEngine
 from compose.engines.ode.linear import quiet_arithmetic
+from compose.engines.ode.rate_equations import RateEquations
+from compose.formats.loading import as_model
 from compose.graphs.sitegraph import SiteGraph
 from compose.systems.closed import ClosedModel, constant_values
 from compose.systems.closing import with_values
+from compose.systems.filling import Values, check_not_set
 from compose.systems.model import Model
 from compose.systems.naming import resolve
 
@@ -40,9 +42,9 @@ def r0(model: Model | PathLike, infected: Infected = None, *, set: Values | None
     return _radius_with_warnings(_seeded(closed, patterns), patterns)
 
 
-def _radius_with_warnings(engine: OdeEngine, patterns: Sequence[SiteGraph]) -> float:
+def _radius_with_warnings(equations: RateEquations, patterns: Sequence[SiteGraph]) -> float:
     with quiet_arithmetic():
-        invasion = Invasion(Onset(engine), patterns)
+        invasion = Invasion(Onset(equations), patterns)
         radius, notes = invasion.radius(invasion.rest.state)
         notes += [*varying_rate_notes(invasion), *population_notes(invasion, radius)]
     for note in dict.fromkeys(notes):
@@ -66,22 +68,22 @@ def solve_r0(
     patterns = infected_patterns(closed, infected)
     start = present if 0 < abs(present) < math.inf else 1.0
     first = with_values(closed, {name: start})
-    engine = _seeded(first, patterns)
+    equations = _seeded(first, patterns)
 
-    def engine_at(value: float) -> OdeEngine:
+    def equations_at(value: float) -> RateEquations:
         model = with_values(first, {name: value})
-        if model.differs_only_in_constants(engine.model) and engine.model is first:
-            return _seeded(model, patterns, engine.with_parameters)
+        if model.differs_only_in_constants(equations.model) and equations.model is first:
+            return _seeded(model, patterns, equations.with_parameters)
         return _seeded(model, patterns)
 
     @functools.cache
     def radius_at(value: float) -> float:
         with quiet_arithmetic():
-            invasion = Invasion(Onset(engine_at(value)), patterns)
+            invasion = Invasion(Onset(equations_at(value)), patterns)
             return invasion.radius(invasion.rest.state)[0]
 
     root = _root(radius_at, start, target, parameter)
-    _radius_with_warnings(engine_at(root), patterns)
+    _radius_with_warnings(equations_at(root), patterns)
     return root
 
 
@@ -109,12 +111,12 @@ def _root(radius: Callable[[float], float], start: float, target: float, paramet
 
 
 def _seeded(
-    closed: ClosedModel, patterns: Sequence[SiteGraph], compiled: Callable[[ClosedModel], OdeEngine] = OdeEngine
-) -> OdeEngine:
+    closed: ClosedModel, patterns: Sequence[SiteGraph], compiled: Callable[[ClosedModel], RateEquations] = RateEquations
+) -> RateEquations:
     """Species are found from the initial ones, so a model with no first case gets one, in an amount of zero."""
     try:
-        engine = compiled(closed)
-        cases = first_cases(closed, [p for p in patterns if not engine.system.network.side_of(p).size])
-        return OdeEngine(attrs.evolve(closed, inits=(*closed.inits, *cases))) if cases else engine
+        equations = compiled(closed)
+        cases = first_cases(closed, [p for p in patterns if not equations.system.network.side_of(p).size])
+        return RateEquations(attrs.evolve(closed, inits=(*closed.inits, *cases))) if cases else equations
     except Declined as error:
         raise Declined(f"R0 needs rate equations, and this model has none: {error.message}", error.place) from None

@@ -13,7 +13,7 @@ from scipy import sparse
 from compose.engines.ode import stepping
 from compose.engines.ode.channels import Channel, incidence
 from compose.engines.ode.course import Course
-from compose.engines.ode.engine import OdeEngine
+from compose.engines.ode.rate_equations import RateEquations
 from compose.graphs.expressions import Amount, Count, Expr, Name
 from compose.graphs.sitegraph import SiteGraph
 from compose.rules.rule import Rule
@@ -65,12 +65,12 @@ class Process:
 class Onset:
     """`state` has a coordinate for each species and token, which are the `amounts`, and some for bookkeeping."""
 
-    def __init__(self, engine: OdeEngine) -> None:
-        self.model = model = engine.model
-        self._system = system = engine.system
+    def __init__(self, equations: RateEquations) -> None:
+        self.model = model = equations.model
+        self._system = system = equations.system
         self._course = course = Course(system, model, model.start_time, math.inf)
         fast = course.fast_meetings(system.recurring_meetings(course.state), 1.0)
-        self._flow = system.flow([*system.finite, *fast], model) if fast else engine.flow
+        self._flow = system.flow([*system.finite, *fast], model) if fast else equations.flow
         self.state, self.size = course.state, len(course.state)
         self.species = np.arange(self.size) < system.coordinates.species
         self.amounts = self.species.copy()

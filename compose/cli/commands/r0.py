@@ -25,8 +25,8 @@ def command(
     target: Annotated[float | None, typer.Option(metavar="R0", help="The R0 that --solve is to reach.")] = None,
 ) -> None:
     """Compute the basic reproduction number, or the parameter value that gives a wanted one."""
-    from compose.analysis.ensemble import check_not_set
     from compose.analysis.reproduction.number import r0, solve_r0
+    from compose.systems.filling import check_not_set
     from compose.systems.naming import resolve
 
     if (solve is None) != (target is None):

@@ -16,7 +16,8 @@ from compose.engines.kernel.block import aligned_zeros, packed
 from compose.engines.kernel.jit import load
 from compose.engines.kernel.running import Run
 from compose.engines.kernel.tables import Tree, forest
-from compose.engines.protocol import Engine, Trace
+from compose.engines.protocol import Engine
+from compose.engines.trace import Trace
 from compose.engines.variants import variants
 from compose.graphs.canonical import census
 from compose.graphs.sitegraph import SiteGraph

@@ -20,8 +20,8 @@ from compose.engines.kernel.loop import GO_ON, HOLD_STATE, RESUM, START
 from compose.engines.kernel.machine import Machine
 from compose.engines.kernel.randomness import ziggurat
 from compose.engines.kernel.tables import Layout, Tables
-from compose.engines.protocol import Trace
 from compose.engines.recording import Recorder
+from compose.engines.trace import Trace
 from compose.graphs.expressions import Amount, Count
 from compose.graphs.sitegraph import SiteGraph
 from compose.rules.completion import overstep

@@ -10,6 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from compose.base.collections import partition
 from compose.engines import schedule
 from compose.engines.kernel.block import aligned_zeros
 from compose.engines.kernel.lanes import WIDTH
@@ -30,7 +31,6 @@ from compose.engines.kernel.trees import DRIFT_TOLERANCE
 from compose.engines.variants import Variant
 from compose.graphs.expressions import ONE, Clock, Expr, Name
 from compose.systems.closed import ClosedModel
-from compose.systems.gluing import partition
 from compose.systems.parts import Effect
 
 Tables = dict[str, Any]

@@ -13,8 +13,8 @@ from compose.base.errors import Declined, ModelError
 from compose.engines import schedule
 from compose.engines.kernel.moments import gap_after
 from compose.engines.markov.candidates import Candidates
-from compose.engines.protocol import Trace
 from compose.engines.recording import Recorder
+from compose.engines.trace import Trace
 from compose.graphs.embeddings import Embedding
 from compose.rules.rule import Rule
 from compose.systems.closed import ClosedModel

@@ -1,19 +1,14 @@
-"""The `ode` engine."""
+"""The `ode` engine: the rate equations over the same species as the `species` engine."""
 
 from __future__ import annotations
 
-import functools
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 
-from compose.base.errors import ModelWarning
-from compose.engines.ode.linear import quiet_arithmetic
-from compose.engines.ode.running import Run
-from compose.engines.ode.solving import TooFaint
-from compose.engines.ode.system import System
-from compose.engines.protocol import Engine, Trace
+from compose.engines.ode.rate_equations import RateEquations
+from compose.engines.protocol import Engine
+from compose.engines.trace import Trace
 from compose.systems.closed import ClosedModel
 
 
@@ -23,21 +18,12 @@ class OdeEngine(Engine):
     name = "ode"
     deterministic = True
 
-    def __init__(self, model: ClosedModel, system: System | None = None) -> None:
+    def __init__(self, model: ClosedModel, equations: RateEquations | None = None) -> None:
         super().__init__(model)
-        self.system = System(model) if system is None else system
-        self.flow = self.system.flow(self.system.finite, model)
+        self.equations = RateEquations(model) if equations is None else equations
 
     def with_parameters(self, model: ClosedModel) -> OdeEngine:
-        return OdeEngine(model, self.system.for_model(model))
+        return OdeEngine(model, self.equations.with_parameters(model))
 
     def run(self, times: np.ndarray, seed: int, poll: Callable[[], None]) -> Trace:
-        start = functools.partial(Run, self.system, self.model, self.flow, np.asarray(times, float), poll)
-        with quiet_arithmetic():
-            try:
-                trace = (run := start(strict=False)).trace()
-            except TooFaint:
-                trace = (run := start(strict=True)).trace()
-        for note in run.course.cautions:
-            warnings.warn(str(note), ModelWarning, stacklevel=2)
-        return trace
+        return self.equations.solve(times, poll)

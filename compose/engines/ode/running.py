@@ -25,7 +25,7 @@ from compose.engines.ode.terms import Terms
 from compose.engines.ode.timetable import MOST_PIECES, Stretch, Timetable, just_after, just_before
 from compose.engines.ode.watching import Watch
 from compose.engines.ode.windows import Windows
-from compose.engines.protocol import Trace
+from compose.engines.trace import Trace
 from compose.graphs.expressions import TRUE, Expr
 from compose.systems.closed import ClosedModel, bad_rate
 from compose.systems.parts import Note

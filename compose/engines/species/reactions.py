@@ -10,6 +10,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from compose.base.collections import partition
 from compose.engines.species.catalogue import Catalogue
 from compose.engines.species.shapes import Shape, bare, tested_range
 from compose.engines.variants import Locality, Pool, Variant
@@ -18,7 +19,6 @@ from compose.graphs.sitegraph import Site, SiteGraph, disjoint_union
 from compose.rules.rewriting import Derivation, is_admissible, rewrite
 from compose.rules.rule import Rule
 from compose.rules.span import Span
-from compose.systems.gluing import partition
 
 NOTHING, NO_EVENT, WEIGHTLESS, OVERSTEPS = -1, -2, -3, -4
 """What a row of products can start with instead of a species. `OVERSTEPS - i` blames step `i` of the rule."""
