@@ -21,10 +21,11 @@ lint: .venv/.test
 # The tests that lean hardest on other packages, with every dependency at its lower bound.
 lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/python -m pytest -q -n auto --disable-warnings \
-		compose tests/cli tests/draw tests/laws/test_check.py tests/rules/test_formulas.py \
-		$(patsubst %,tests/analysis/test_%.py,cluster equations fit reproduction rule_algebra sweeps) \
-		$(patsubst %,tests/engines/test_%.py,cache counter_rates kasim ode*) \
-		$(patsubst %,tests/formats/test_%.py,calibration data sbml)
+		compose $(addprefix tests/,cli draw expressions meanfield network exporting/test_sbml.py laws/test_check.py) \
+		$(patsubst %,tests/analysis/test_%.py,equations fit r0 rule_algebra) \
+		$(patsubst %,tests/running/test_%.py,cluster sweeps) \
+		$(patsubst %,tests/engines/test_%.py,cache kasim) \
+		$(patsubst %,tests/formats/test_%.py,calibration data)
 
 paper: .venv/.core
 	$(BIN)/python examples/paper/reproduce.py out/paper

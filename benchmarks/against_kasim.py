@@ -29,7 +29,7 @@ from scipy import stats
 
 from compose.base.errors import ComposeError
 from compose.base.files import read_text
-from compose.engines.kasim_client import Kasim
+from compose.engines.kasim.client import Kasim
 
 INTERVALS = 4
 LEAST_RUNS, MOST_RUNS = 30, 2000

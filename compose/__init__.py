@@ -9,54 +9,54 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from compose import laws as laws
     from compose import theory as theory
+    from compose.algebra.gluing import glue
+    from compose.algebra.operators import identity, swap
     from compose.analysis.comparing import compare, isomorphism
-    from compose.analysis.ensemble import Simulator, prepare, run
     from compose.analysis.equations import equations
-    from compose.analysis.export import export
     from compose.analysis.fitting.fit import fit
     from compose.analysis.fitting.result import Fit
     from compose.analysis.influence import contact_map, influence_map
     from compose.analysis.moments import moment_equation
-    from compose.analysis.reproduction.number import r0, solve_r0
-    from compose.analysis.result import Result
+    from compose.analysis.r0.number import r0, solve_r0
     from compose.analysis.sequences import composites
-    from compose.analysis.sweeps import sweep
     from compose.base.errors import ComposeError, Declined, ModelWarning
     from compose.draw.diagrams import diagram
     from compose.engines.protocol import Engine
-    from compose.engines.trace import Trace
+    from compose.exporting.export import export
     from compose.formats.building import module
     from compose.formats.calibration import apply_calibration
     from compose.formats.loading import load, parse
+    from compose.model.model import Model
     from compose.notation.reading import pattern, rule
-    from compose.systems.gluing import glue
-    from compose.systems.model import Model
-    from compose.systems.operators import identity, swap
+    from compose.running.ensemble import Simulator, prepare, run
+    from compose.running.result import Result
+    from compose.running.sweeps import sweep
+    from compose.semantics.trace import Trace
 
 _HOMES = {
     "analysis.comparing": ("compare", "isomorphism"),
-    "analysis.ensemble": ("Simulator", "prepare", "run"),
+    "running.ensemble": ("Simulator", "prepare", "run"),
     "analysis.equations": ("equations",),
-    "analysis.export": ("export",),
+    "exporting.export": ("export",),
     "analysis.fitting.fit": ("fit",),
     "analysis.fitting.result": ("Fit",),
     "analysis.influence": ("contact_map", "influence_map"),
     "analysis.moments": ("moment_equation",),
-    "analysis.reproduction.number": ("r0", "solve_r0"),
-    "analysis.result": ("Result",),
+    "analysis.r0.number": ("r0", "solve_r0"),
+    "running.result": ("Result",),
     "analysis.sequences": ("composites",),
-    "analysis.sweeps": ("sweep",),
+    "running.sweeps": ("sweep",),
     "base.errors": ("ComposeError", "Declined", "ModelWarning"),
     "draw.diagrams": ("diagram",),
     "engines.protocol": ("Engine",),
-    "engines.trace": ("Trace",),
+    "semantics.trace": ("Trace",),
     "formats.building": ("module",),
     "formats.calibration": ("apply_calibration",),
     "formats.loading": ("load", "parse"),
     "notation.reading": ("pattern", "rule"),
-    "systems.gluing": ("glue",),
-    "systems.model": ("Model",),
-    "systems.operators": ("identity", "swap"),
+    "algebra.gluing": ("glue",),
+    "model.model": ("Model",),
+    "algebra.operators": ("identity", "swap"),
 }
 
 __all__ = [

@@ -5,7 +5,7 @@ import warnings
 import pytest
 
 from compose.base.errors import ModelError, Place
-from compose.formats.interpreter import Interpreter
+from compose.formats.kappa.template_python import Interpreter
 
 
 @pytest.mark.parametrize(

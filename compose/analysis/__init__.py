@@ -1,1 +1,1 @@
-"""Ensembles, sweeps, R0, calibration and influence."""
+"""Questions about a model: R0, fits, moments and influence."""

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from compose.algebra.compare import comparison
+from compose.algebra.compare import isomorphism as isomorphisms
+from compose.algebra.compare.comparison import Comparison
+from compose.algebra.compare.isomorphism import Isomorphism, Ports
 from compose.base.files import PathLike
 from compose.formats.loading import as_model
-from compose.systems import comparison
-from compose.systems import isomorphism as isomorphisms
-from compose.systems.comparison import Comparison
-from compose.systems.isomorphism import Isomorphism, Ports
-from compose.systems.model import Model
+from compose.model.model import Model
 
 
 def compare(old: Model | PathLike, new: Model | PathLike) -> Comparison:

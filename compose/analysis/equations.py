@@ -9,15 +9,15 @@ from typing import Any
 import attrs
 import sympy
 
-from compose.analysis.cautions import closed_with_warnings, warn
 from compose.base.errors import Declined, ModelWarning
 from compose.base.files import PathLike
-from compose.engines.ode.expansion import Expansion
+from compose.expressions.symbolic import to_sympy
+from compose.expressions.trees import TIME, Expr, Name, Number
 from compose.formats.loading import as_model
-from compose.graphs.expressions import TIME, Expr, Name, Number
-from compose.rules.symbolic import to_sympy
-from compose.systems.filling import Values
-from compose.systems.model import Model
+from compose.meanfield.expansion import Expansion
+from compose.model.filling import Values
+from compose.model.model import Model
+from compose.model.warnings.reporting import closed_with_warnings, warn
 
 MOST_REACTIONS = 2_000
 

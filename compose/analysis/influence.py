@@ -9,19 +9,19 @@ from typing import NamedTuple
 import networkx as nx
 
 from compose.base.files import PathLike
+from compose.expressions.trees import Amount, Clock, Count, Expr, Name
 from compose.formats.loading import as_model
 from compose.graphs.canonical import canonical
 from compose.graphs.embeddings import Embedding
-from compose.graphs.expressions import Amount, Clock, Count, Expr, Name
 from compose.graphs.overlaps import overlap_along, overlaps
-from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import FREE, BoundTo, SiteGraph
+from compose.model.model import Model
+from compose.model.outline import Outline, outline
 from compose.rules.interaction import FIELDS, Encounter, changed_fields, gains, losses
 from compose.rules.refinement import admissible_cases, cut_ends, within_bounds
 from compose.rules.rewriting import rewrite
 from compose.rules.rule import Rule
-from compose.systems.model import Model
-from compose.systems.outline import Outline, outline
+from compose.signatures.signature import Signature
 
 Topic = tuple[str, ...]
 """Something that a rule may change: (agent,) for its number, or (agent, site, field)."""

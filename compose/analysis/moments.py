@@ -18,23 +18,23 @@ import sympy
 from compose.analysis.qualified import qualified_pattern
 from compose.base.errors import ModelError, UsageError
 from compose.base.files import PathLike
+from compose.expressions.evaluation import evaluate_with, is_constant
+from compose.expressions.symbolic import to_sympy
+from compose.expressions.trees import TIME, Amount, Call, Clock, Count, Expr, Name, Number
 from compose.formats.loading import as_model
 from compose.graphs.canonical import canonical
 from compose.graphs.embeddings import Embedding
-from compose.graphs.expressions import TIME, Amount, Call, Clock, Count, Expr, Name, Number
 from compose.graphs.overlaps import overlaps
-from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import ANY_VALUE, SiteGraph
-from compose.rules.evaluation import evaluate_with, is_constant
+from compose.model.closing.closed import constant_values
+from compose.model.closing.closing import check_agreement
+from compose.model.model import Model
+from compose.model.naming import resolve
+from compose.model.outline import Outline, outline
 from compose.rules.interaction import gains, losses
 from compose.rules.refinement import pinned, within_bounds
 from compose.rules.rule import Rule
-from compose.rules.symbolic import to_sympy
-from compose.systems.closed import constant_values
-from compose.systems.closing import check_agreement
-from compose.systems.model import Model
-from compose.systems.naming import resolve
-from compose.systems.outline import Outline, outline
+from compose.signatures.signature import Signature
 
 TIME_SYMBOL = sympy.Symbol("t", real=True)
 _MOST_TERMS = 5_000

@@ -5,12 +5,12 @@ from __future__ import annotations
 import re
 
 from compose.base.errors import ModelError
-from compose.graphs.expressions import NAME_PATTERN
-from compose.graphs.renaming import Key, Renaming
+from compose.expressions.trees import NAME_PATTERN
 from compose.graphs.sitegraph import BoundTo, SiteGraph
+from compose.model.model import Model
+from compose.model.naming import answers_to, candidates, resolve
 from compose.notation import reading
-from compose.systems.model import Model
-from compose.systems.naming import answers_to, candidates, resolve
+from compose.signatures.renaming import Key, Renaming
 
 _QUOTED_OR_DOTTED = re.compile(rf"(\[\s*)?(?:'([^'\n]+)'|({NAME_PATTERN}(?:\.{NAME_PATTERN})+))")
 

@@ -6,10 +6,10 @@ from compose.analysis.influence import rule_labels
 from compose.base.errors import ModelError, suggestion
 from compose.base.files import PathLike
 from compose.formats.loading import as_model
+from compose.model.model import Model
+from compose.model.outline import outline
 from compose.rules.composition import sequential_composites
 from compose.rules.rule import Rule
-from compose.systems.model import Model
-from compose.systems.outline import outline
 
 
 def composites(model: Model | PathLike, first: str, second: str) -> list[Rule]:

@@ -1,1 +1,1 @@
-"""Errors, limits and file handling, for every layer."""
+"""Errors, limits, files and small collections, for every layer."""

@@ -11,7 +11,7 @@ import typer
 from compose.base.errors import UsageError
 
 if TYPE_CHECKING:
-    from compose.systems.model import Model
+    from compose.model.model import Model
 
 Models = Annotated[
     list[str],

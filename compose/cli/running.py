@@ -14,7 +14,7 @@ from compose.base.errors import UsageError
 from compose.base.files import check_writable
 
 if TYPE_CHECKING:
-    from compose.systems.model import Model
+    from compose.model.model import Model
 
 _NOT_CSV = (".png", ".svg", ".pdf", ".xlsx")
 _STREAMS = ("/dev", "/dev/fd", "/proc/self/fd")

@@ -10,8 +10,8 @@ from compose.draw.layout import End, arrange
 from compose.draw.rendering import check_count
 from compose.draw.scene import INK, MUTED, Scene, paragraph, text, titled
 from compose.draw.sitegraphs import MOST_AGENTS, MOST_SITES, bond_shapes, card_shapes, tints
-from compose.graphs.signature import SiteType
-from compose.systems.model import Model
+from compose.model.model import Model
+from compose.signatures.signature import SiteType
 
 MOST_BONDS = 300
 

@@ -20,11 +20,11 @@ from compose.draw.spans import rule_scene, span_scene
 from compose.draw.wiring import wiring_scene
 from compose.formats.loading import as_model
 from compose.graphs.sitegraph import SiteGraph
+from compose.model.model import Model
 from compose.notation import reading
 from compose.rules.rewriting import Derivation
 from compose.rules.rule import Rule
 from compose.rules.span import Span
-from compose.systems.model import Model
 
 _KINDS = {"wiring": wiring_scene, "contact": contact_scene, "influence": influence_scene}
 

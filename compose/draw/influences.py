@@ -29,7 +29,7 @@ from compose.draw.scene import (
     text,
     titled,
 )
-from compose.systems.model import Model
+from compose.model.model import Model
 
 MOST_RULES = 120
 

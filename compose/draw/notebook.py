@@ -7,14 +7,14 @@ import html
 from collections.abc import Sequence
 from typing import Any
 
-from compose.analysis.result import Result
 from compose.draw.diagrams import diagram
 from compose.draw.figures import picture_bytes, printable
 from compose.draw.rendering import TooLarge
 from compose.graphs.sitegraph import SiteGraph
+from compose.model.model import Model
+from compose.model.strata.restriction import with_strata_spelt_out
 from compose.rules.rule import Rule
-from compose.systems.model import Model
-from compose.systems.restriction import with_strata_spelt_out
+from compose.running.result import Result
 
 _SCREEN_DPI = 96
 _MOST_ROWS = 50

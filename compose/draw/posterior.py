@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from compose.base.files import PathLike
 from compose.draw.figures import finished, new_figure, shortened, style_axes
-from compose.systems.calibrating import Calibration, Fitted
+from compose.model.calibration.calibrating import Calibration, Fitted
 
 _BINS = 20
 _MOST_WITH_PAIRS = 8

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import attrs
 
 from compose.base.errors import UsageError, suggestion
-from compose.systems.closed import ClosedModel
+from compose.model.closing.closed import ClosedModel
 
 FEW_LINES = 8
 FEW_HISTOGRAMS = 3

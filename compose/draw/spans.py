@@ -24,7 +24,7 @@ from compose.draw.scene import (
     titled,
 )
 from compose.draw.sitegraphs import View, link_key, view_scenes
-from compose.graphs.expressions import operand_text
+from compose.expressions.trees import operand_text
 from compose.graphs.sitegraph import ANY_VALUE, SiteGraph, counter_text
 from compose.rules.rule import Rule
 from compose.rules.span import Span

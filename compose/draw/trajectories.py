@@ -12,11 +12,11 @@ from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from compose.analysis.result import Result
 from compose.base.files import PathLike
 from compose.draw.figures import add_legend, check_picture_path, finished, new_figure, shortened, style_axes
 from compose.draw.selection import Histogram, Selection, Show, select
-from compose.systems.closed import ClosedModel
+from compose.model.closing.closed import ClosedModel
+from compose.running.result import Result
 
 _DASHES = ("solid", "dashed", "dotted")
 _ENVELOPE_POINTS = 2000

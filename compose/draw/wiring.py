@@ -26,8 +26,8 @@ from compose.draw.scene import (
     titled,
 )
 from compose.draw.sitegraphs import MOST_SITES, bond_shapes, card_shapes
-from compose.graphs.expressions import name_text
-from compose.systems.model import Model, Wiring
+from compose.expressions.trees import name_text
+from compose.model.model import Model, Wiring
 
 MOST_MODULES = 60
 

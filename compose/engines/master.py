@@ -9,11 +9,11 @@ import numpy as np
 
 from compose.base import limits
 from compose.base.errors import Declined
-from compose.engines.markov.chain import MarkovChain, distributions, first_clock, values_in_states
 from compose.engines.protocol import Engine
-from compose.engines.trace import Trace
-from compose.graphs.expressions import Clock
-from compose.systems.closed import ClosedModel
+from compose.expressions.trees import Clock
+from compose.markov.chain import MarkovChain, distributions, first_clock, values_in_states
+from compose.model.closing.closed import ClosedModel
+from compose.semantics.trace import Trace
 
 _KNOWN_CLOCKS = ("T", "Tmax", "Emax")
 

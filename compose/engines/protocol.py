@@ -8,8 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from compose.engines.trace import Trace
-from compose.systems.closed import ClosedModel
+from compose.model.closing.closed import ClosedModel
+from compose.semantics.trace import Trace
 
 
 class Engine(abc.ABC):

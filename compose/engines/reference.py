@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from compose.engines.markov.process import Process
-from compose.engines.markov.situation import Situation, check_initial_size
 from compose.engines.protocol import Engine
-from compose.engines.trace import Trace
-from compose.systems.closed import ClosedModel
+from compose.markov.process import Process
+from compose.markov.situation import Situation, check_initial_size
+from compose.model.closing.closed import ClosedModel
+from compose.semantics.trace import Trace
 
 
 class ReferenceEngine(Engine):

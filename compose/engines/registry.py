@@ -7,7 +7,7 @@ import importlib.metadata
 
 from compose.base.errors import Declined, ModelError, UsageError, suggestion
 from compose.engines.protocol import Engine
-from compose.systems.closed import ClosedModel
+from compose.model.closing.closed import ClosedModel
 
 ENTRY_POINT_GROUP = "kappa_compose.engines"
 _BUILT_IN = {
@@ -15,8 +15,8 @@ _BUILT_IN = {
     "graph": ("compose.engines.graph.engine", "GraphEngine"),
     "reference": ("compose.engines.reference", "ReferenceEngine"),
     "master": ("compose.engines.master", "MasterEngine"),
-    "ode": ("compose.engines.ode.engine", "OdeEngine"),
-    "kasim": ("compose.engines.kasim", "KasimEngine"),
+    "ode": ("compose.engines.ode", "OdeEngine"),
+    "kasim": ("compose.engines.kasim.engine", "KasimEngine"),
 }
 
 
@@ -50,7 +50,7 @@ def compile_model(model: ClosedModel, engine: str | type[Engine] = "auto") -> En
 def _fastest(model: ClosedModel) -> Engine:
     """`species` if a short search finds them all, else `graph`, else `species` after a long search."""
     from compose.engines.species.engine import SpeciesEngine
-    from compose.engines.species.network import quick_allowance
+    from compose.network.network import quick_allowance
 
     try:
         return SpeciesEngine(model, quick_allowance(model))

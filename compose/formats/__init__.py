@@ -1,1 +1,1 @@
-"""Files: Kappa, Stratified Kappa, assemblies and SBML."""
+"""Files that we read: Kappa, assemblies, calibrations, tables and the library."""

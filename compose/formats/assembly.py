@@ -9,20 +9,20 @@ from typing import Any
 
 import attrs
 
+from compose.algebra.gluing import glue
+from compose.algebra.stratify.stratification import stratified
+from compose.algebra.substitution import substitute
 from compose.base.errors import ModelError, Place, at
 from compose.formats.calibration import with_calibration
 from compose.formats.library import library_files, locate, namesake
 from compose.formats.settings import Settings
 from compose.formats.toml_file import TomlFile
-from compose.systems.edits import Filled, Renamed
-from compose.systems.filling import fill
-from compose.systems.gluing import glue
-from compose.systems.model import Model
-from compose.systems.modules import find_module
-from compose.systems.parts import Note, Setting
-from compose.systems.strata import Strata
-from compose.systems.stratification import stratified
-from compose.systems.substitution import substitute
+from compose.model.edits import Filled, Renamed
+from compose.model.filling import fill
+from compose.model.model import Model
+from compose.model.modules import find_module
+from compose.model.parts import Note, Setting
+from compose.model.strata.request import Strata
 
 Load = Callable[[Path, Settings, Place | None], Model]
 

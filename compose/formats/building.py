@@ -10,15 +10,15 @@ import attrs
 from compose.base.errors import ModelError
 from compose.base.files import clean_text
 from compose.base.values import wrong_value
-from compose.formats.kappa import read_kappa
-from compose.graphs.expressions import name_text
-from compose.graphs.signature import Signature
+from compose.expressions.symbolic import as_expression
+from compose.expressions.trees import name_text
+from compose.formats.kappa.reader import read_kappa
 from compose.graphs.sitegraph import SiteGraph
+from compose.model.model import Model
 from compose.notation.lexer import Source
 from compose.rules.rule import Rule
-from compose.rules.symbolic import as_expression
 from compose.rules.validity import check_rule
-from compose.systems.model import Model
+from compose.signatures.signature import Signature
 
 
 def module(

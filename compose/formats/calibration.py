@@ -14,9 +14,9 @@ import tomli_w
 from compose.base.errors import ModelError, ModelWarning, Place
 from compose.base.files import PathLike
 from compose.formats.toml_file import TomlFile
-from compose.systems.calibrating import SET_BY_USERS, Calibration, Fitted, calibrated
-from compose.systems.model import Model
-from compose.systems.posterior import ModuleConditions
+from compose.model.calibration.calibrating import SET_BY_USERS, Calibration, Fitted, calibrated
+from compose.model.calibration.posterior import ModuleConditions
+from compose.model.model import Model
 
 _SECTIONS = ("format", "fit", "parameters", "posterior")
 _PARAMETER_KEYS = ("value", "interval", "prior", "name", "rules", "replaces")

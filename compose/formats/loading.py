@@ -11,14 +11,14 @@ from compose.base import limits
 from compose.base.errors import ModelError, Place, UsageError
 from compose.base.files import PathLike, clean_text, read_text
 from compose.formats.assembly import Assembly, module_name, swapped
-from compose.formats.declarations import GLUING_ADVICE
-from compose.formats.kappa import read_kappa
+from compose.formats.kappa.declarations import GLUING_ADVICE
+from compose.formats.kappa.reader import read_kappa
 from compose.formats.library import locate
 from compose.formats.settings import Settings
+from compose.model.filling import Values, fill
+from compose.model.model import Model
+from compose.model.parts import Setting
 from compose.notation.lexer import Source
-from compose.systems.filling import Values, fill
-from compose.systems.model import Model
-from compose.systems.parts import Setting
 
 
 def load(

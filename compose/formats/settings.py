@@ -7,8 +7,8 @@ from typing import Any
 
 import attrs
 
-from compose.systems.model import Model
-from compose.systems.naming import candidates
+from compose.model.model import Model
+from compose.model.naming import candidates
 
 Values = Mapping[str, Any]
 

@@ -1,1 +1,1 @@
-"""Signatures, site graphs, embeddings, pushouts and canonical forms."""
+"""Site graphs, embeddings, pushouts and canonical forms."""

@@ -15,22 +15,22 @@ from collections import defaultdict
 
 import attrs
 
+from compose.algebra import gluing
 from compose.base.errors import ModelError, UsageError
+from compose.expressions.trees import Amount, Clock, Count, Expr, Name, Number
 from compose.graphs.canonical import canonical
-from compose.graphs.expressions import Amount, Clock, Count, Expr, Name, Number
-from compose.graphs.renaming import Renaming
 from compose.graphs.sitegraph import SiteGraph
 from compose.laws.colimit import wiring_of, with_edits_of
 from compose.laws.rows import require_same_rows, row_of, state_with
 from compose.laws.standins import closed_with_stand_ins
 from compose.laws.violation import require, require_same_weights
-from compose.systems import gluing
-from compose.systems.closed import ClosedModel
-from compose.systems.closing import close
-from compose.systems.edits import Renamed, Split
-from compose.systems.model import Model
-from compose.systems.parts import Definition
-from compose.systems.semantics import Outcome, State, Valuation
+from compose.model.closing.closed import ClosedModel
+from compose.model.closing.closing import close
+from compose.model.edits import Renamed, Split
+from compose.model.model import Model
+from compose.model.parts import Definition
+from compose.semantics.generator import Outcome, State, Valuation
+from compose.signatures.renaming import Renaming
 
 _FOREIGN = "'"  # no name starts with this, so no module can test what is marked with it
 

@@ -9,14 +9,14 @@ from typing import Any
 import attrs
 import networkx as nx
 
+from compose.algebra import gluing
+from compose.algebra.compare.isomorphism import isomorphism
+from compose.algebra.substitution import redone
 from compose.base.errors import UsageError
-from compose.graphs.renaming import Renaming
 from compose.laws.violation import require
-from compose.systems import gluing
-from compose.systems.edits import Renamed
-from compose.systems.isomorphism import isomorphism
-from compose.systems.model import Model, Wiring
-from compose.systems.substitution import redone
+from compose.model.edits import Renamed
+from compose.model.model import Model, Wiring
+from compose.signatures.renaming import Renaming
 
 PARTS = ("rules", "inits", "observables", "interventions")
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from compose.graphs.expressions import TIME, Call, Count
+from compose.expressions.trees import TIME, Call, Count
 from compose.graphs.sitegraph import Bond
 from compose.laws.colimit import wiring_of
+from compose.model.model import Model
+from compose.model.parts import Effect, Intervention
 from compose.rules.refinement import refinements
-from compose.systems.model import Model
-from compose.systems.parts import Effect, Intervention
 
 
 def features(modules: Sequence[Model]) -> set[str]:

@@ -7,16 +7,16 @@ from typing import Any
 
 import attrs
 
+from compose.algebra import gluing
+from compose.algebra.operators import identity, swap
 from compose.base.errors import UsageError
-from compose.graphs.expressions import Expr, Number
+from compose.expressions.trees import Expr, Number
 from compose.laws.colimit import PARTS, checked_gluing, require_isomorphic, wiring_of
 from compose.laws.standins import stand_in
 from compose.laws.violation import require
-from compose.systems import gluing
-from compose.systems.filling import is_measurement
-from compose.systems.model import Model, Wiring
-from compose.systems.naming import resolve
-from compose.systems.operators import identity, swap
+from compose.model.filling import is_measurement
+from compose.model.model import Model, Wiring
+from compose.model.naming import resolve
 
 
 def _require_equal(one: Model, other: Model, equation: str, operands: Sequence[Model]) -> None:

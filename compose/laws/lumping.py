@@ -9,21 +9,21 @@ from collections.abc import Callable, Collection, Hashable, Sequence
 
 import attrs
 
+from compose.algebra import gluing
 from compose.base import limits
+from compose.expressions.trees import Number
 from compose.graphs.canonical import canonical, census
-from compose.graphs.expressions import Number
 from compose.graphs.sitegraph import Agent, Draft, SiteGraph
 from compose.laws.rows import require_same_rows, row_of, state_with
 from compose.laws.standins import with_stand_ins
 from compose.laws.violation import must_not_raise, require, require_same_weights
+from compose.model.closing.closed import ClosedModel, copies
+from compose.model.closing.closing import close
+from compose.model.model import Model
+from compose.model.naming import resolve
+from compose.model.parts import Effect, Intervention
 from compose.rules.rule import Rule
-from compose.systems import gluing
-from compose.systems.closed import ClosedModel, copies
-from compose.systems.closing import close
-from compose.systems.model import Model
-from compose.systems.naming import resolve
-from compose.systems.parts import Effect, Intervention
-from compose.systems.semantics import Outcome, State, Valuation
+from compose.semantics.generator import Outcome, State, Valuation
 
 _STRATA, _SHARES = ("one", "two", "three"), (0.5, 0.25, 0.25)
 Lumping = Callable[[SiteGraph], SiteGraph]

@@ -9,18 +9,18 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from compose.analysis import moments
+from compose.expressions.symbolic import to_sympy
+from compose.expressions.trees import Amount, Clock, Name
 from compose.graphs.embeddings import count
-from compose.graphs.expressions import Amount, Clock, Name
 from compose.graphs.sitegraph import SiteGraph
 from compose.laws.rows import CLOCKS, row_of, state_with
 from compose.laws.standins import with_stand_ins
 from compose.laws.violation import LawViolation, require
-from compose.rules.symbolic import to_sympy
-from compose.systems.closed import ClosedModel
-from compose.systems.closing import close
-from compose.systems.model import Model
-from compose.systems.outline import outline
-from compose.systems.semantics import State, Valuation
+from compose.model.closing.closed import ClosedModel
+from compose.model.closing.closing import close
+from compose.model.model import Model
+from compose.model.outline import outline
+from compose.semantics.generator import State, Valuation
 
 
 def check_moments(model: Model, pattern: SiteGraph, mixture: SiteGraph) -> int:

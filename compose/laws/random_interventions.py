@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from compose.graphs.expressions import Count
-from compose.graphs.signature import Signature
+from compose.expressions.trees import Count
 from compose.laws.random_rules import random_rule
 from compose.laws.sampling import Pick, one_in, random_pattern
+from compose.signatures.signature import Signature
 
 _TIMES = (0.5, 0.25, 1)
 _STAGGER = 1 / 1024

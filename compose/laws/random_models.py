@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from compose.algebra.gluing import glue
 from compose.laws.random_texts import Foot, ModuleText, random_foot, random_text, random_world
 from compose.laws.sampling import Pick, one_in, some
-from compose.systems.gluing import glue
-from compose.systems.model import Model
+from compose.model.model import Model
 
 
 def random_chain_texts(pick: Pick, length: int) -> list[ModuleText]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import attrs
 
-from compose.graphs.expressions import (
+from compose.expressions.trees import (
     ONE,
     TIME,
     Amount,
@@ -22,11 +22,11 @@ from compose.graphs.expressions import (
     product,
     total,
 )
-from compose.graphs.signature import Signature, SiteType
 from compose.graphs.sitegraph import FREE, Bond, BoundTo, Draft, SiteGraph
 from compose.laws.sampling import Pick, one_in, random_pattern, some
 from compose.rules.rule import Rule, Step
 from compose.rules.span import Span
+from compose.signatures.signature import Signature, SiteType
 
 AGENTS, SITES, TOKEN = ("A", "B", "C"), ("x", "y", "z"), "t"
 Functions = Mapping[str, Sequence[str]]

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from compose.expressions.trees import Count
 from compose.formats.loading import parse
-from compose.graphs.expressions import Count
-from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import BoundTo
 from compose.laws.random_interventions import random_interventions
 from compose.laws.random_rules import random_rule, random_signature
 from compose.laws.sampling import Pick, one_in, random_pattern, some
-from compose.systems.model import Model
+from compose.model.model import Model
+from compose.signatures.signature import Signature
 
 PARAMETERS = ("k", "r")
 _FUNCTIONS = {"f": ("n",), "g": ("n", "m")}

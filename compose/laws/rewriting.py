@@ -9,20 +9,20 @@ from typing import NamedTuple
 
 import attrs
 
+from compose.expressions.evaluation import evaluate_with
+from compose.expressions.trees import ONE, Local, Number, product, total
 from compose.graphs.canonical import canonical, isomorphism
 from compose.graphs.colimits import pushout
 from compose.graphs.embeddings import Embedding, embeddings
-from compose.graphs.expressions import ONE, Local, Number, product, total
 from compose.graphs.overlaps import overlaps
 from compose.graphs.sitegraph import FREE, Bond, Draft, SiteGraph, moved
 from compose.laws.standins import closed_with_stand_ins
 from compose.laws.violation import require, require_same_weights
+from compose.model.model import Model
 from compose.rules.composition import sequential_composites
-from compose.rules.evaluation import evaluate_with
 from compose.rules.rewriting import Derivation, double_pushout, rewrite
 from compose.rules.rule import Rule
-from compose.systems.model import Model
-from compose.systems.semantics import counter_values, matches
+from compose.semantics.generator import counter_values, matches
 
 _MOST_COMPOSITES = 200
 

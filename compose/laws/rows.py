@@ -9,14 +9,14 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from compose.base.errors import ModelError
+from compose.expressions.trees import number_text
 from compose.graphs.embeddings import Embedding
-from compose.graphs.expressions import number_text
 from compose.graphs.sitegraph import SiteGraph
 from compose.laws.violation import LawViolation, require, require_same_weights
+from compose.model.closing.closed import ClosedModel
 from compose.rules.rule import Rule
-from compose.systems import semantics
-from compose.systems.closed import ClosedModel
-from compose.systems.semantics import Outcome, State, Valuation
+from compose.semantics import generator as semantics
+from compose.semantics.generator import Outcome, State, Valuation
 
 CLOCKS = {"T": 0.75, "E": 3.0, "E-": 1.0, "Tmax": 10.0, "Emax": 100.0, "Tsim": 0.5}
 

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 from typing import Protocol, TypeVar
 
 from compose.graphs.embeddings import link_implies
-from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import ANY_VALUE, BOUND, FREE, Bond, BoundTo, Draft, Interval, SiteGraph, disjoint_union
+from compose.signatures.signature import Signature
 
 T = TypeVar("T")
 

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import attrs
 
 from compose.base.errors import ModelError
-from compose.graphs.expressions import ONE, Expr, Local, Number, product, total
-from compose.systems.closed import ClosedModel
-from compose.systems.closing import close
-from compose.systems.model import Model
-from compose.systems.parts import Definition, Variable
+from compose.expressions.trees import ONE, Expr, Local, Number, product, total
+from compose.model.closing.closed import ClosedModel
+from compose.model.closing.closing import close
+from compose.model.model import Model
+from compose.model.parts import Definition, Variable
 
 # A scale for rates, and a value for a counter's maximum. A model may need its rates below 1, or above.
 _ATTEMPTS = ((1.0, 4), (0.001, 30), (100.0, 1000))

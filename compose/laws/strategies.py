@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import attrs
 
 from compose.base.errors import UsageError, import_extra
-from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import SiteGraph
 from compose.laws.features import assembly_features, features
 from compose.laws.random_models import random_assembly, random_chain
 from compose.laws.random_rules import random_rule, random_signature
 from compose.laws.sampling import Pick, random_mixture, random_pattern, some
 from compose.laws.standins import closed_with_stand_ins
+from compose.model.model import Model
 from compose.rules.rule import Rule
-from compose.systems.model import Model
+from compose.signatures.signature import Signature
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy

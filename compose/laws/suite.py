@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 
 import attrs
 
+from compose.algebra.gluing import glue
 from compose.base.errors import UsageError
 from compose.graphs.embeddings import count
 from compose.graphs.sitegraph import SiteGraph
@@ -21,9 +22,8 @@ from compose.laws.moments import check_moments
 from compose.laws.sampling import random_mixture, random_pattern, some
 from compose.laws.standins import NoStandIns, closed_with_stand_ins
 from compose.laws.violation import LawViolation, must_not_raise
+from compose.model.model import Model
 from compose.rules.rule import Rule
-from compose.systems.gluing import glue
-from compose.systems.model import Model
 
 # The work of a check grows with the number of matches, and of overlaps, so samples with too many are passed over.
 _MOST_MATCHES, _MOST_COMPONENTS, _TRIES = 40, 4, 5

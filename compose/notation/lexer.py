@@ -15,7 +15,7 @@ import attrs
 
 from compose.base import limits
 from compose.base.errors import ModelError, Place
-from compose.graphs.expressions import NAME_PATTERN, RESERVED
+from compose.expressions.trees import NAME_PATTERN, RESERVED
 
 _TOKEN = re.compile(
     rf"""(?:\s+|//[^\n]*)*+

@@ -9,7 +9,7 @@ import attrs
 
 from compose.base import limits
 from compose.base.errors import ModelError
-from compose.graphs.expressions import Read
+from compose.expressions.trees import Read
 from compose.graphs.sitegraph import ANY_VALUE, BOUND, FREE, Agent, Bond, BoundTo, Interval, Site, SiteGraph, Stub
 from compose.notation.lexer import Cursor, Token
 

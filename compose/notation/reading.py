@@ -8,14 +8,14 @@ from typing import TypeVar
 from compose.base.errors import ModelError, Place
 from compose.base.files import clean_text
 from compose.base.values import require_type
-from compose.graphs.expressions import Expr
-from compose.graphs.signature import Signature
+from compose.expressions.trees import Expr
 from compose.graphs.sitegraph import SiteGraph
 from compose.notation.lexer import Cursor, Source
 from compose.notation.patterns import unedited
 from compose.notation.rules import read_rules
 from compose.notation.terms import TermReader
 from compose.rules.rule import Rule
+from compose.signatures.signature import Signature
 
 T = TypeVar("T")
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import attrs
 
 from compose.base.errors import ModelError
-from compose.graphs.expressions import Expr, negated
+from compose.expressions.trees import Expr, negated
 from compose.graphs.sitegraph import BOUND, BoundTo
 from compose.notation.lexer import Token, kappa_3
 from compose.notation.patterns import WILD, WrittenAgent, WrittenSite, at_agent, check_creatable, counter_reads

@@ -6,7 +6,8 @@ import math
 from collections.abc import Callable, Collection
 
 from compose.base.errors import ModelError, Place, suggestion
-from compose.graphs.expressions import (
+from compose.expressions.evaluation import evaluate_with, is_constant
+from compose.expressions.trees import (
     CLOCKS,
     COMPARISONS,
     FUNCTIONS,
@@ -21,11 +22,10 @@ from compose.graphs.expressions import (
     is_condition,
     negated,
 )
-from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import SiteGraph
 from compose.notation.lexer import Cursor, Token, kappa_3
 from compose.notation.patterns import WrittenAgent, counter_reads, read_agents, site_graph, unedited
-from compose.rules.evaluation import evaluate_with, is_constant
+from compose.signatures.signature import Signature
 
 _ARITY = {**{f"[{name}]": 1 for name in FUNCTIONS}, "[max]": 2, "[min]": 2}
 _PRIMITIVES = (*_ARITY, *(f"[{name}]" for name in (*CLOCKS, "pi", "true", "false", "not", "mod", "?", ":")))

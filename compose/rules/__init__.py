@@ -1,1 +1,1 @@
-"""Rules as spans, their rates, and double-pushout rewriting."""
+"""Rules as spans, double-pushout rewriting, refinement and sequential composition."""

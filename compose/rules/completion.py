@@ -6,9 +6,9 @@ from collections.abc import Iterable
 
 from compose.base.errors import ModelError, Place
 from compose.graphs.embeddings import Embedding
-from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import ANY_VALUE, Agent, SiteGraph
 from compose.rules.rule import Rule
+from compose.signatures.signature import Signature
 
 
 def completed_rule(rule: Rule, signature: Signature) -> Rule:

@@ -15,14 +15,14 @@ from collections.abc import Iterator
 import attrs
 
 from compose.base.errors import ModelError
-from compose.graphs.expressions import Expr, Local, Number, Read, product, total
+from compose.expressions.trees import Expr, Local, Number, Read, product, total
 from compose.graphs.overlaps import Overlap, overlaps
-from compose.graphs.signature import Signature
 from compose.rules.interaction import undo
 from compose.rules.refinement import held_links, refinements, tested_links, within_bounds
 from compose.rules.rewriting import Derivation, rewrite
 from compose.rules.rule import Rule, Step
 from compose.rules.span import Span
+from compose.signatures.signature import Signature
 
 
 def sequential_composites(first: Rule, second: Rule, signature: Signature) -> Iterator[Rule]:

@@ -14,11 +14,11 @@ from typing import NamedTuple
 from compose.graphs.colimits import Dangling
 from compose.graphs.embeddings import Embedding
 from compose.graphs.overlaps import Overlap, overlaps
-from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import SiteGraph
 from compose.rules.refinement import refinements, tested_links, within_bounds
 from compose.rules.rewriting import Derivation, double_pushout, rewrite
 from compose.rules.rule import Rule
+from compose.signatures.signature import Signature
 
 FIELDS = ("link", "state", "counter")
 Field = tuple[int, str, str]

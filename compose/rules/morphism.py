@@ -11,11 +11,11 @@ from collections.abc import Sequence
 import attrs
 
 from compose.base.values import is_whole
+from compose.expressions.trees import Expr, Local
 from compose.graphs.canonical import isomorphism
-from compose.graphs.expressions import Expr, Local
-from compose.graphs.renaming import Renaming
-from compose.graphs.signature_morphism import SignatureMorphism
 from compose.rules.rule import Rule
+from compose.signatures.morphism import SignatureMorphism
+from compose.signatures.renaming import Renaming
 
 
 def carried_rule(rule: Rule, morphism: SignatureMorphism, renaming: Renaming) -> Rule:

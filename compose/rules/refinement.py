@@ -10,11 +10,11 @@ from collections.abc import Collection, Iterator, Mapping
 import attrs
 
 from compose.graphs.embeddings import link_implies
-from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import FREE, Bond, BoundTo, Draft, Interval, SiteGraph
 from compose.rules.rewriting import cut_sites, held_sites
 from compose.rules.rule import Rule
 from compose.rules.span import Span
+from compose.signatures.signature import Signature
 
 
 def tested_links(pattern: SiteGraph) -> set[BoundTo]:

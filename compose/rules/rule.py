@@ -19,12 +19,12 @@ from compose.base.values import (
     require_type,
     wrong_value,
 )
+from compose.expressions.symbolic import as_expression, to_sympy
+from compose.expressions.trees import ONE, Expr, Read, operand_text
 from compose.graphs.canonical import canonical
-from compose.graphs.expressions import ONE, Expr, Read, operand_text
-from compose.graphs.renaming import Renaming
 from compose.graphs.sitegraph import Agent, Bond, BondLabels, Draft, Interval, Site, SiteGraph, counter_text, moved
 from compose.rules.span import Span
-from compose.rules.symbolic import as_expression, to_sympy
+from compose.signatures.renaming import Renaming
 
 
 class Step(NamedTuple):

@@ -8,10 +8,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from compose.base.errors import ModelError, Place
-from compose.graphs.expressions import Amount, Count, Expr, Local, check_node
-from compose.graphs.signature import Signature
+from compose.expressions.trees import Amount, Count, Expr, Local, check_node
 from compose.graphs.sitegraph import ANY_VALUE, BOUND, Agent, BoundTo, Site
 from compose.rules.rule import Rule
+from compose.signatures.signature import Signature
 
 
 def check_rule(rule: Rule, signature: Signature | None = None) -> None:

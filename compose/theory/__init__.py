@@ -3,19 +3,19 @@
 docs/theory.md is the guide.
 """
 
-from compose.engines.markov.chain import MarkovChain
+from compose.algebra.legs import legs
+from compose.algebra.morphism import ModelMorphism
+from compose.expressions.trees import Amount, Apply, Call, Clock, Count, Local, Name, Number, Read
 from compose.graphs.colimits import Dangling, Incompatible
 from compose.graphs.embeddings import Embedding, GraphMorphism
-from compose.graphs.expressions import Amount, Apply, Call, Clock, Count, Local, Name, Number, Read
-from compose.graphs.signature import Range, Signature, SiteType
-from compose.graphs.signature_morphism import SignatureMorphism
 from compose.graphs.sitegraph import BOUND, FREE, Agent, Bond, BoundTo, Site, SiteGraph
+from compose.markov.chain import MarkovChain
 from compose.notation.reading import pattern, rule
 from compose.rules.rewriting import Derivation
 from compose.rules.rule import Rule, Step
 from compose.rules.span import Span
-from compose.systems.legs import legs
-from compose.systems.morphism import ModelMorphism
+from compose.signatures.morphism import SignatureMorphism
+from compose.signatures.signature import Range, Signature, SiteType
 from compose.theory.chains import markov_chain
 from compose.theory.constructions import canonical, embeddings, expression, pushout, pushout_complement, rewrite
 from compose.theory.networks import from_networkx, to_networkx

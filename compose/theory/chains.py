@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from compose.analysis.cautions import closed_with_warnings
-from compose.analysis.sampling import check_count
 from compose.base import limits
 from compose.base.errors import UsageError
 from compose.base.files import PathLike
-from compose.engines.markov.chain import MarkovChain
 from compose.formats.loading import as_model
-from compose.systems.closed import ClosedModel
-from compose.systems.closing import with_values
-from compose.systems.model import Model
+from compose.markov.chain import MarkovChain
+from compose.model.closing.closed import ClosedModel
+from compose.model.closing.closing import with_values
+from compose.model.model import Model
+from compose.model.warnings.reporting import closed_with_warnings
+from compose.running.sampling import check_count
 
 
 def as_closed(model: Model | ClosedModel | PathLike, values: Mapping[str, Any] | None) -> ClosedModel:

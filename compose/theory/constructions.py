@@ -9,13 +9,12 @@ import attrs
 
 from compose.base.errors import ModelError, UsageError
 from compose.base.values import list_of, require_type, wrong_value
+from compose.expressions.trees import Expr
 from compose.graphs import canonical as canonical_forms
 from compose.graphs import colimits
 from compose.graphs import embeddings as matching
 from compose.graphs.colimits import Dangling
 from compose.graphs.embeddings import Embedding
-from compose.graphs.expressions import Expr
-from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import SiteGraph
 from compose.notation import reading
 from compose.rules import rewriting
@@ -24,6 +23,7 @@ from compose.rules.rewriting import Derivation
 from compose.rules.rule import Rule
 from compose.rules.span import Span
 from compose.rules.validity import check_rule
+from compose.signatures.signature import Signature
 
 
 def as_graph(value: SiteGraph | str, subject: str) -> SiteGraph:

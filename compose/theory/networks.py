@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING, Any
 from compose.base.errors import ModelError, UsageError, suggestion
 from compose.base.values import wrong_value
 from compose.graphs.embeddings import Embedding
-from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import Agent, Bond, Site, SiteGraph
 from compose.rules.rule import Rule
 from compose.rules.span import Span
+from compose.signatures.signature import Signature
 
 if TYPE_CHECKING:
     import networkx as nx

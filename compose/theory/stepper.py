@@ -11,18 +11,18 @@ from compose.base import limits
 from compose.base.errors import Declined, UsageError
 from compose.base.files import PathLike
 from compose.base.values import is_whole, require_type, wrong_value
-from compose.engines.markov.process import Process
-from compose.engines.markov.situation import Situation, check_initial_size
-from compose.engines.trace import Trace
+from compose.expressions.trees import Expr
 from compose.graphs.embeddings import Embedding, count
-from compose.graphs.expressions import Expr
 from compose.graphs.sitegraph import SiteGraph
+from compose.markov.process import Process
+from compose.markov.situation import Situation, check_initial_size
+from compose.model.closing.closed import ClosedModel
+from compose.model.model import Model
+from compose.model.queries import formula_over
 from compose.rules.rewriting import is_admissible
 from compose.rules.rule import Rule
-from compose.systems.closed import ClosedModel
-from compose.systems.model import Model
-from compose.systems.queries import formula_over
-from compose.systems.semantics import matches
+from compose.semantics.generator import matches
+from compose.semantics.trace import Trace
 from compose.theory.chains import as_closed
 
 

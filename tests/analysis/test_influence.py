@@ -11,7 +11,7 @@ from compose.laws.random_models import random_chain
 from compose.laws.sampling import random_mixture, some
 from compose.laws.standins import closed_with_stand_ins
 from compose.rules.rewriting import rewrite
-from compose.systems.semantics import State, Valuation, matches
+from compose.semantics.generator import State, Valuation, matches
 
 
 def seen_effects(closed, mixture):

@@ -5,7 +5,7 @@ from support import ROOT
 import compose
 from compose import composites, load, moment_equation, parse
 from compose.base.errors import ModelError
-from compose.rules.symbolic import to_sympy
+from compose.expressions.symbolic import to_sympy
 
 k, j, beta, gamma = sympy.symbols("k j beta gamma")
 

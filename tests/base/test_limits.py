@@ -8,8 +8,8 @@ from support import ROOT
 
 import compose
 from compose.base import limits
-from compose.formats.export_text import kappa_text
-from compose.systems.closing import close
+from compose.exporting.kappa.text import kappa_text
+from compose.model.closing.closing import close
 
 PAIRS = "%agent: A(x y s{u p}) %obs: n |A()| "
 DEEP = limits.NESTING + 1

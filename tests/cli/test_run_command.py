@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from closed_forms import CHAIN, wait_until
 
-from compose.analysis.ensemble import Simulator
+from compose.running.ensemble import Simulator
 
 QUICK = ("--engine", "reference")
 posix = pytest.mark.skipif(os.name != "posix", reason="needs terminals and signals")

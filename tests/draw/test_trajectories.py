@@ -6,7 +6,7 @@ import compose
 from compose.base.errors import UsageError
 from compose.draw.selection import select
 from compose.draw.trajectories import check_plot
-from compose.systems.closing import close
+from compose.model.closing.closing import close
 
 NAN, INF = np.nan, np.inf
 

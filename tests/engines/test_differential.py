@@ -19,15 +19,15 @@ from compose.engines.kernel.block import attacher
 from compose.engines.kernel.events import carry_out
 from compose.engines.kernel.jit import entry, kernel
 from compose.engines.kernel.lanes import FEW
-from compose.engines.species.catalogue import Allowance
 from compose.engines.species.engine import SpeciesEngine, SpeciesRun
 from compose.engines.species.kernel import SpeciesMachine
 from compose.engines.species.machine import CLASS_TREE, COUNT, COVERED, MORE_MOVES, MOVES, RATE, SHARES, STRIDE, TARGETS
+from compose.expressions.evaluation import evaluate_with
 from compose.graphs.embeddings import embeddings
 from compose.graphs.sitegraph import disjoint_union
-from compose.rules.evaluation import evaluate_with
-from compose.systems.closing import close
-from compose.systems.semantics import State, generator, outcome
+from compose.model.closing.closing import close
+from compose.network.catalogue import Allowance
+from compose.semantics.generator import State, generator, outcome
 
 NEXT_CHOICE, ADMITS, CARRY_OUT = range(3)
 SMALL = Allowance(species=3000, shapes=15, agents_in_a_complex=6, rewrites=150, table_rows=30_000, steps=1500)

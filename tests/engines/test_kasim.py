@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import compose
-from compose.engines.kasim import KasimEngine
-from compose.engines.kasim_client import Kasim, KasimFailure
-from compose.systems.closing import close
+from compose.engines.kasim.client import Kasim, KasimFailure
+from compose.engines.kasim.engine import KasimEngine
+from compose.model.closing.closing import close
 
 FLIP = "%agent: A(s{u p}) %init: 50 A() A(s{u}) <-> A(s{p}) @ 1, 1 %obs: p |A(s{p})| "
 

@@ -11,7 +11,7 @@ from scipy import integrate, linalg, stats
 from support import assert_mean
 
 import compose
-from compose.analysis.ensemble import engine_for
+from compose.running.ensemble import engine_for
 
 compiled = pytest.mark.parametrize("engine", ["species", "graph"])
 

@@ -9,8 +9,8 @@ import compose
 from compose import glue, load
 from compose.base.errors import ComposeError, ModelError
 from compose.formats.calibration import calibration_text
-from compose.systems.calibrating import Calibration, Fitted, owners
-from compose.systems.closing import close
+from compose.model.calibration.calibrating import Calibration, Fitted, owners
+from compose.model.closing.closing import close
 
 FULL = """\
 expose = ["host"]

@@ -10,8 +10,8 @@ from support import assert_mean
 import compose
 from compose.base.errors import ModelError
 from compose.formats.calibration import calibration_text, read_calibration
-from compose.systems.calibrating import Calibration, Fitted, owners
-from compose.systems.closing import close
+from compose.model.calibration.calibrating import Calibration, Fitted, owners
+from compose.model.closing.closing import close
 
 SAMPLES = Path(__file__).parent / "samples"
 RULES, STORED = (SAMPLES / "format-1.ka").read_text(), SAMPLES / "format-1.toml"

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from compose.base.errors import ModelError, ModelWarning, UsageError
-from compose.formats.data import Wanted, read_data
+from compose.formats.tables.data import Wanted, read_data
 
 CLEAN = "time,S,I\n0,990,0.5\n1.5,1200.25,\n3,800,-2\n"
 EXPECTED = {"time": [0, 1.5, 3], "S": [990, 1200.25, 800], "I": [0.5, np.nan, -2]}

@@ -7,7 +7,7 @@ import pytest
 
 import compose
 from compose.base.errors import ModelError
-from compose.systems.closing import close
+from compose.model.closing.closing import close
 
 SAMPLES = Path(__file__).parent / "samples"
 DECAY = "%port: p A()  %agent: A()  %var: k 1  %var: g 0.5  'decay' A()- @ k * g  %obs: n |A()|"

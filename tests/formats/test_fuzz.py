@@ -7,9 +7,9 @@ import pytest
 
 import compose
 from compose.base.errors import ModelError
-from compose.formats.export import flattened
-from compose.formats.export_text import kappa_text
-from compose.systems.closing import close
+from compose.exporting.kappa.flattening import flattened
+from compose.exporting.kappa.text import kappa_text
+from compose.model.closing.closing import close
 
 KAPPA = """%agent: A(x[y.B] s{u p} c{=0 / += top}) %agent: B(y[x.A] z[z.B]) %token: t
 %var: top 3 %var: 'k 1' [max] 1 (2 ^ top [mod] 3) 'r' = |A(s{p})| > 1 && [not] ([T] < 2) [?] |t| [:] 0.5

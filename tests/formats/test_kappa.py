@@ -7,9 +7,9 @@ import pytest
 
 import compose
 from compose.base.errors import ModelError
+from compose.expressions.evaluation import evaluate_with
+from compose.model.closing.closing import close
 from compose.notation.reading import expression
-from compose.rules.evaluation import evaluate_with
-from compose.systems.closing import close
 
 AB = "%agent: A(x s{u p} c{=0 / += 5}) %agent: B(y) %token: t %var: k 1\n"
 

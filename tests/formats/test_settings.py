@@ -6,7 +6,7 @@ import pytest
 
 import compose
 from compose.base.errors import ModelError
-from compose.systems.closing import close
+from compose.model.closing.closing import close
 
 TEMPLATE = "%port: p A()\n%agent: A()\n%obs: n $stages$\n"
 

@@ -5,9 +5,9 @@ from support import SHARED, needs_shared
 
 import compose
 from compose.base.errors import ModelError
-from compose.formats.template import expand
+from compose.formats.kappa.template import expand
+from compose.model.closing.closing import close
 from compose.notation.lexer import Source
-from compose.systems.closing import close
 
 
 def expanded(text, **settings):

@@ -13,10 +13,10 @@ from compose.graphs.canonical import canonical, census, isomorphism
 from compose.graphs.colimits import Dangling, Incompatible, pushout, pushout_complement
 from compose.graphs.embeddings import Embedding, count, embeddings
 from compose.graphs.overlaps import overlaps
-from compose.graphs.renaming import Renaming
 from compose.graphs.sitegraph import BOUND, FREE, Bond, BoundTo, disjoint_union
 from compose.laws.random_rules import random_signature
 from compose.laws.sampling import random_mixture, random_pattern
+from compose.signatures.renaming import Renaming
 
 RING = pattern("A(l[1] r[2]), A(l[2] r[3]), A(l[3] r[1])")
 

@@ -4,9 +4,9 @@ import attrs
 import pytest
 
 from compose import glue, laws, parse, pattern
-from compose.graphs.expressions import Number
-from compose.systems.operators import swap
-from compose.systems.parts import Variable
+from compose.algebra.operators import swap
+from compose.expressions.trees import Number
+from compose.model.parts import Variable
 
 ONE = parse(
     """%port: host A(x), k  %agent: A(x{u p})  %token: t  %var: k 2  %var: r 5  %def: "seed" "1"

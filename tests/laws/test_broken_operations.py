@@ -5,13 +5,16 @@ import pytest
 
 import compose.laws.rewriting
 from compose import glue, laws, parse, pattern
+from compose.algebra import gluing, operators
+from compose.algebra.stratify import stratification
 from compose.analysis import moments
 from compose.base.errors import ModelError
 from compose.laws.suite import laws_for
+from compose.model import filling, naming
+from compose.model.model import Model
 from compose.rules import composition, interaction, rewriting
 from compose.rules.rule import Rule
-from compose.systems import filling, gluing, naming, operators, semantics, stratification
-from compose.systems.model import Model
+from compose.semantics import generator as semantics
 
 ONE = parse(
     """%port: host A(x c), k

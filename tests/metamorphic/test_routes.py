@@ -12,7 +12,7 @@ import pytest
 import compose
 from compose.laws.random_models import random_chain_texts
 from compose.laws.standins import with_stand_ins
-from compose.systems.closing import close
+from compose.model.closing.closing import close
 
 pytestmark = pytest.mark.filterwarnings("ignore::compose.ModelWarning")
 

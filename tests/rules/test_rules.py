@@ -5,14 +5,16 @@ import pytest
 import sympy
 from hypothesis import given
 
+import compose.expressions.trees
 import compose.graphs.embeddings
-import compose.graphs.expressions
-import compose.graphs.signature
 import compose.graphs.sitegraph
 import compose.rules.rule
 import compose.rules.span
+import compose.signatures.signature
 from compose import laws, parse, pattern, rule
 from compose.base.errors import ModelError
+from compose.expressions.evaluation import evaluate_with
+from compose.expressions.symbolic import from_sympy, to_sympy
 from compose.graphs.canonical import canonical
 from compose.graphs.colimits import Dangling
 from compose.graphs.embeddings import embeddings
@@ -21,11 +23,9 @@ from compose.laws.random_rules import random_rule, random_signature
 from compose.laws.sampling import random_mixture
 from compose.notation.reading import expression
 from compose.rules.completion import completed_rule
-from compose.rules.evaluation import evaluate_with
 from compose.rules.refinement import refinements
 from compose.rules.rewriting import rewrite
-from compose.rules.symbolic import from_sympy, to_sympy
-from compose.systems.semantics import matches
+from compose.semantics.generator import matches
 
 
 def results(text, mixture):

@@ -12,10 +12,10 @@ from compose.analysis.fitting.smc import Population, Search
 from compose.analysis.fitting.summaries import effective_size
 from compose.analysis.fitting.thresholds import ends_on_plateau
 from compose.analysis.fitting.trials import Trials
-from compose.analysis.sampling import posterior_draws, run_seed
-from compose.analysis.workers import Workers
-from compose.systems.calibrating import Calibration
-from compose.systems.posterior import Posterior
+from compose.model.calibration.calibrating import Calibration
+from compose.model.calibration.posterior import Posterior
+from compose.running.parallel.workers import Workers
+from compose.running.sampling import posterior_draws, run_seed
 
 _CURVES_DRAWN = 60
 _RUNS_AT_THE_CENTRE = 15

@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from compose.analysis.checkpoint import Checkpoint
-from compose.analysis.ensemble import engine_for, prepare
 from compose.analysis.fitting.diagnostics import flat_share, fresh_curves, shortfalls
 from compose.analysis.fitting.priors import Prior, read_prior
 from compose.analysis.fitting.problem import Problem
@@ -18,22 +16,24 @@ from compose.analysis.fitting.result import Fit
 from compose.analysis.fitting.smc import Population, Search, last_population
 from compose.analysis.fitting.summaries import INTERVAL, central_row, effective_size, quantiles, rounded, shortened
 from compose.analysis.fitting.trials import Trials
-from compose.analysis.progress import report
-from compose.analysis.sampling import check_count, root_seed
-from compose.analysis.workers import Workers
 from compose.base.errors import ModelError, ModelWarning, UsageError
 from compose.base.files import PathLike
 from compose.engines.protocol import Engine
-from compose.formats.data import Wanted, read_data
 from compose.formats.loading import as_model
-from compose.systems.calibrating import Calibration, Fitted, owners, value_set
-from compose.systems.closed import ClosedModel
-from compose.systems.closing import close
-from compose.systems.filling import Values, check_not_set
-from compose.systems.fitted_conditions import conditions_of
-from compose.systems.model import Model
-from compose.systems.naming import resolve
-from compose.systems.values import read_by_bounds
+from compose.formats.tables.data import Wanted, read_data
+from compose.model.calibration.calibrating import Calibration, Fitted, owners, value_set
+from compose.model.calibration.fitted_conditions import conditions_of
+from compose.model.closing.closed import ClosedModel
+from compose.model.closing.closing import close
+from compose.model.filling import Values, check_not_set
+from compose.model.model import Model
+from compose.model.naming import resolve
+from compose.model.values import read_by_bounds
+from compose.running.checkpoint import Checkpoint
+from compose.running.ensemble import engine_for, prepare
+from compose.running.parallel.workers import Workers
+from compose.running.progress import report
+from compose.running.sampling import check_count, root_seed
 
 _LEAST_PARTICLES = 10
 _MOST_PARTICLES = 20_000

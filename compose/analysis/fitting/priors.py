@@ -8,7 +8,7 @@ import re
 import attrs
 
 from compose.base.errors import UsageError
-from compose.graphs.expressions import number_text
+from compose.expressions.trees import number_text
 
 _FORM = re.compile(r"(log)?(uniform|normal)\(([^,]*),([^,]*)\)")
 _FORMS = "uniform(LOW, HIGH), loguniform(LOW, HIGH), normal(MEAN, SD) or lognormal(MU, SIGMA)"

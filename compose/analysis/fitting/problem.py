@@ -9,15 +9,15 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from compose.analysis.ensemble import Simulator, engine_for
-from compose.analysis.measures import measured, read_measure
-from compose.analysis.pools import Poll
-from compose.analysis.resuming import identity_of
-from compose.analysis.sampling import rows_at, run_seed
 from compose.base.errors import ComposeError, Declined, ModelError
-from compose.formats.data import Data
-from compose.graphs.expressions import Expr
-from compose.systems.closed import ClosedModel
+from compose.expressions.trees import Expr
+from compose.formats.tables.data import Data
+from compose.model.closing.closed import ClosedModel
+from compose.running.ensemble import Simulator, engine_for
+from compose.running.measures import measured, read_measure
+from compose.running.parallel.pools import Poll
+from compose.running.resuming import identity_of
+from compose.running.sampling import rows_at, run_seed
 
 
 class Trial(NamedTuple):

@@ -10,8 +10,8 @@ import numpy as np
 
 from compose.base.files import PathLike, write_text
 from compose.formats.calibration import calibration_text
-from compose.formats.data import Data
-from compose.systems.calibrating import Calibration
+from compose.formats.tables.data import Data
+from compose.model.calibration.calibrating import Calibration
 
 if TYPE_CHECKING:
     import pandas as pd

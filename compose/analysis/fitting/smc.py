@@ -18,9 +18,9 @@ from compose.analysis.fitting.problem import Trial
 from compose.analysis.fitting.proposal import Mixture, StandardPrior, mixture_around
 from compose.analysis.fitting.thresholds import next_threshold
 from compose.analysis.fitting.trials import Trials
-from compose.analysis.progress import progress_bar, report
-from compose.analysis.sampling import run_seed
 from compose.base.errors import ModelError
+from compose.running.progress import progress_bar, report
+from compose.running.sampling import run_seed
 
 _MOST_TRIALS_PER_PARTICLE = 100
 _PROPOSALS_AT_ONCE = 200

@@ -7,11 +7,11 @@ import itertools
 import math
 from collections.abc import Generator, Iterable
 
-from compose.analysis.checkpoint import Checkpoint
 from compose.analysis.fitting.problem import Trial
-from compose.analysis.workers import Workers
 from compose.base.digest import digest
 from compose.base.errors import ComposeError
+from compose.running.checkpoint import Checkpoint
+from compose.running.parallel.workers import Workers
 
 
 class Trials:

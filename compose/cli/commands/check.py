@@ -12,8 +12,8 @@ from compose.cli import options
 
 if TYPE_CHECKING:
     from compose.laws.suite import Cases
-    from compose.systems.model import Model
-    from compose.systems.parts import Note
+    from compose.model.model import Model
+    from compose.model.parts import Note
 
 
 def command(
@@ -59,9 +59,9 @@ def _summary(model: Model) -> Iterator[str]:
 def _notes(model: Model, strict: bool) -> tuple[Note, ...]:
     """The warnings, once the model is seen to have no fault but for the names that it leaves open on purpose."""
     from compose.laws.standins import NoStandIns, closed_with_stand_ins
-    from compose.systems.closing import check_agreement
-    from compose.systems.hazards import value_notes
-    from compose.systems.oversights import idle_rules, negative_amounts
+    from compose.model.closing.closing import check_agreement
+    from compose.model.warnings.gluing import value_notes
+    from compose.model.warnings.slips import idle_rules, negative_amounts
 
     _refuse_undeclared(model)
     check_agreement(model)
@@ -77,7 +77,7 @@ def _notes(model: Model, strict: bool) -> tuple[Note, ...]:
 
 
 def _refuse_undeclared(model: Model) -> None:
-    from compose.systems.naming import variable_hint
+    from compose.model.naming import variable_hint
 
     known = [name for name, variable in model.variables.items() if variable.declared]
     for name in model.open_names:

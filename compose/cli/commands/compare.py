@@ -17,7 +17,7 @@ def command(
     """Say whether NEW can stand in for OLD, and how they differ. The exit status is 1 if it cannot."""
     import attrs
 
-    from compose.systems.comparison import compare
+    from compose.algebra.compare.comparison import compare
 
     comparison = compare(*(attrs.evolve(options.load_model([name], settings), name=name) for name in (old, new)))
     print(comparison)

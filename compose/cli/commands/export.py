@@ -25,7 +25,7 @@ def command(
     counters: Counters = "auto",
 ) -> None:
     """Write a model as plain Kappa for KaSim, or as SBML if FILE ends in .xml or .sbml."""
-    from compose.analysis.export import export
+    from compose.exporting.export import export
 
     if output is not None and os.path.realpath(output) in map(os.path.realpath, models):
         raise UsageError(f"{output} is the model itself; export it under another name")

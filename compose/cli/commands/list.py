@@ -13,7 +13,7 @@ import typer
 from compose.cli import options
 
 if TYPE_CHECKING:
-    from compose.systems.model import Model
+    from compose.model.model import Model
 
 _LABEL_WIDTH = 15
 
@@ -37,8 +37,8 @@ def command(
 
 
 def _facts(model: Model) -> Iterator[tuple[str, list[str]]]:
-    from compose.systems.comparison import parameters
-    from compose.systems.restriction import with_strata_spelt_out
+    from compose.algebra.compare.comparison import parameters
+    from compose.model.strata.restriction import with_strata_spelt_out
 
     model = with_strata_spelt_out(model)
 

@@ -25,9 +25,9 @@ def command(
     target: Annotated[float | None, typer.Option(metavar="R0", help="The R0 that --solve is to reach.")] = None,
 ) -> None:
     """Compute the basic reproduction number, or the parameter value that gives a wanted one."""
-    from compose.analysis.reproduction.number import r0, solve_r0
-    from compose.systems.filling import check_not_set
-    from compose.systems.naming import resolve
+    from compose.analysis.r0.number import r0, solve_r0
+    from compose.model.filling import check_not_set
+    from compose.model.naming import resolve
 
     if (solve is None) != (target is None):
         raise UsageError("--solve NAME and --target R0 go together")

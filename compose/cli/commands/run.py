@@ -13,7 +13,7 @@ from compose.base.errors import UsageError
 from compose.cli import options, running
 
 if TYPE_CHECKING:
-    from compose.analysis.result import Result
+    from compose.running.result import Result
 
 
 def command(
@@ -44,7 +44,7 @@ def command(
 
     With -o, the same command resumes an ensemble that was interrupted.
     """
-    from compose.analysis.ensemble import engine_for, prepare
+    from compose.running.ensemble import engine_for, prepare
 
     running.check_csv_name(output)
     if show and not plot:

@@ -14,7 +14,7 @@ from compose.base.errors import UsageError
 from compose.cli import options, running
 
 if TYPE_CHECKING:
-    from compose.systems.model import Model
+    from compose.model.model import Model
 
 _NUMBER = r"\s*([+-]?(?:\d{1,30}\.?\d{0,30}|\.\d{1,30})(?:[eE][+-]?\d{1,2})?)\s*"
 
@@ -45,9 +45,9 @@ def command(
 
     With -o, the same command resumes a sweep that was interrupted.
     """
-    from compose.analysis.sweep_plan import MOST_POINTS, planned
-    from compose.analysis.sweeps import run_plan
-    from compose.analysis.tables import write_lines
+    from compose.formats.tables.csv_writing import write_lines
+    from compose.running.sweep_plan import MOST_POINTS, planned
+    from compose.running.sweeps import run_plan
 
     if not (vary or modules):
         raise UsageError("give a parameter to vary with --vary NAME=A,B,…, or alternatives with --module MODULE=A,B,…")

@@ -17,11 +17,11 @@ from compose.engines.kernel.jit import load
 from compose.engines.kernel.running import Run
 from compose.engines.kernel.tables import Tree, forest
 from compose.engines.protocol import Engine
-from compose.engines.trace import Trace
-from compose.engines.variants import variants
 from compose.graphs.canonical import census
 from compose.graphs.sitegraph import SiteGraph
-from compose.systems.closed import ClosedModel
+from compose.model.closing.closed import ClosedModel
+from compose.network.variants import variants
+from compose.semantics.trace import Trace
 
 _AGENTS_AT_ONCE = 200_000
 _SPARE_AGENTS = 200

@@ -11,7 +11,7 @@ from compose.engines.kernel.jit import entry, inlined, kernel
 from compose.engines.kernel.loop import advance
 from compose.engines.kernel.randomness import below_with_foresight
 from compose.engines.kernel.trees import draw_leaf
-from compose.engines.variants import Locality
+from compose.network.variants import Locality
 
 _ANY, _TOGETHER = int(Locality.ANY), int(Locality.TOGETHER)
 

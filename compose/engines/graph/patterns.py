@@ -9,8 +9,8 @@ import numpy as np
 
 from compose.engines.graph.records import Records
 from compose.engines.kernel.tables import Tables, ragged
-from compose.engines.variants import Pool
 from compose.graphs.sitegraph import Bond, BoundTo, SiteGraph
+from compose.network.variants import Pool
 
 Test = tuple[int, int, int, int, int]
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from compose.engines.graph.machine import DEAD, MARK
-from compose.engines.species.shapes import tested_range, value_range
-from compose.graphs.signature import Signature
 from compose.graphs.sitegraph import BOUND, FREE, Agent, Bond, BoundTo, Link, Site, SiteGraph
+from compose.network.shapes import tested_range, value_range
+from compose.signatures.signature import Signature
 
 _MOST_KEYED_VALUES = 1024
 _CELLS_IN_A_CACHE_LINE = 16

@@ -12,12 +12,12 @@ from compose.engines.graph.patterns import pattern_tables, same_type_pairs, span
 from compose.engines.graph.records import Records
 from compose.engines.kernel.program import Program
 from compose.engines.kernel.tables import Channel, Layout, Tables, ragged
-from compose.engines.variants import Locality, Pool, Variant, pool_of
-from compose.graphs.expressions import ONE, Local
+from compose.expressions.trees import ONE, Local
 from compose.graphs.sitegraph import SiteGraph
+from compose.model.closing.closed import ClosedModel
+from compose.network.variants import Locality, Pool, Variant, pool_of
 from compose.rules.rule import Rule
 from compose.rules.span import Span
-from compose.systems.closed import ClosedModel
 
 _EVERY_CANDIDATE = 2**62
 

@@ -7,16 +7,16 @@ from __future__ import annotations
 
 import math
 
-from compose.engines.kernel import moments
 from compose.engines.kernel.activity import candidates_of, rate_of, refresh_channel
 from compose.engines.kernel.bytecode import value_at
 from compose.engines.kernel.events import refresh_all
 from compose.engines.kernel.jit import kernel
 from compose.engines.kernel.machine import TIME, Machine
-from compose.engines.kernel.moments import FARTHER, NO_INTEGRAL
 from compose.engines.kernel.turns import gap_after
+from compose.semantics import time_resolution
+from compose.semantics.time_resolution import FARTHER, NO_INTEGRAL
 
-_order_of_pole = kernel(moments.order_of_pole)
+_order_of_pole = kernel(time_resolution.order_of_pole)
 
 _MILD = 0.6
 _NEGLIGIBLE = 1e-4

@@ -10,11 +10,11 @@ import numpy as np
 
 from compose.engines.kernel.bytecode import OPERATORS
 from compose.engines.kernel.machine import CPU_TIME, END_TIME, EVENTS, FIXED_REGISTERS, NULLS, TIME, UNIT
+from compose.expressions.evaluation import evaluate_with, is_constant
+from compose.expressions.trees import ONE, Amount, Apply, Clock, Count, Expr, Local, Name, Number
 from compose.graphs.canonical import canonical
-from compose.graphs.expressions import ONE, Amount, Apply, Clock, Count, Expr, Local, Name, Number
 from compose.graphs.sitegraph import SiteGraph
-from compose.rules.evaluation import evaluate_with, is_constant
-from compose.systems.closed import ClosedModel
+from compose.model.closing.closed import ClosedModel
 
 _CLOCKS = {"T": TIME, "E": EVENTS, "E-": NULLS, "Tmax": END_TIME, "Tsim": CPU_TIME}
 _SYNONYMS = {"&&": "min", "||": "max"}

@@ -13,20 +13,20 @@ import numpy as np
 
 from compose.base import limits
 from compose.base.errors import ModelError
-from compose.engines import schedule
 from compose.engines.kernel import machine as codes
 from compose.engines.kernel.interventions import SURELY_FINITE
 from compose.engines.kernel.loop import GO_ON, HOLD_STATE, RESUM, START
 from compose.engines.kernel.machine import Machine
 from compose.engines.kernel.randomness import ziggurat
 from compose.engines.kernel.tables import Layout, Tables
-from compose.engines.recording import Recorder
-from compose.engines.trace import Trace
-from compose.graphs.expressions import Amount, Count
+from compose.expressions.trees import Amount, Count
 from compose.graphs.sitegraph import SiteGraph
+from compose.model.closing.closed import ClosedModel, bad_rate
 from compose.rules.completion import overstep
 from compose.rules.rule import Rule
-from compose.systems.closed import ClosedModel, bad_rate
+from compose.semantics import schedule
+from compose.semantics.recording import Recorder
+from compose.semantics.trace import Trace
 
 M = TypeVar("M", bound=Machine)
 

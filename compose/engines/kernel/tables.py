@@ -11,7 +11,6 @@ import attrs
 import numpy as np
 
 from compose.base.collections import partition
-from compose.engines import schedule
 from compose.engines.kernel.block import aligned_zeros
 from compose.engines.kernel.lanes import WIDTH
 from compose.engines.kernel.machine import (
@@ -28,10 +27,11 @@ from compose.engines.kernel.machine import (
 )
 from compose.engines.kernel.program import Program
 from compose.engines.kernel.trees import DRIFT_TOLERANCE
-from compose.engines.variants import Variant
-from compose.graphs.expressions import ONE, Clock, Expr, Name
-from compose.systems.closed import ClosedModel
-from compose.systems.parts import Effect
+from compose.expressions.trees import ONE, Clock, Expr, Name
+from compose.model.closing.closed import ClosedModel
+from compose.model.parts import Effect
+from compose.network.variants import Variant
+from compose.semantics import schedule
 
 Tables = dict[str, Any]
 

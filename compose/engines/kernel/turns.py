@@ -7,13 +7,13 @@ from __future__ import annotations
 
 import math
 
-from compose.engines.kernel import moments
 from compose.engines.kernel.bytecode import value_at
 from compose.engines.kernel.intervals import bound_slice
 from compose.engines.kernel.jit import kernel
 from compose.engines.kernel.machine import TIME, Machine
+from compose.semantics import time_resolution
 
-gap_after, _moment_of_turn = kernel(moments.gap_after), kernel(moments.moment_of_turn)
+gap_after, _moment_of_turn = kernel(time_resolution.gap_after), kernel(time_resolution.moment_of_turn)
 
 _MOST_HALVINGS = 20_000
 _BLUR = 1e-6

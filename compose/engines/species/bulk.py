@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from compose.engines.species.machine import COUNT, STRIDE, SpeciesState
-from compose.engines.species.reactions import NOTHING
+from compose.network.reactions import NOTHING
 
 
 def apply_in_bulk(s: SpeciesState, channels: Sequence[int], times: float) -> float:

@@ -15,7 +15,7 @@ from compose.engines.kernel.lanes import first_above
 from compose.engines.kernel.machine import EVENTS, TIME, UNDRAWN
 from compose.engines.kernel.randomness import exponential, uniform
 from compose.engines.species.machine import CLASS_TREE, MOVES, SpeciesState
-from compose.engines.species.roster import make_move, try_class
+from compose.engines.species.rejection_sampler import make_move, try_class
 
 HEADROOM = 1.04
 _FOR_OTHERS = 2

@@ -16,16 +16,16 @@ from compose.engines.kernel.machine import UNDRAWN
 from compose.engines.kernel.running import Run
 from compose.engines.kernel.tables import Tree, forest
 from compose.engines.protocol import Engine
-from compose.engines.species.catalogue import Allowance
 from compose.engines.species.kernel import SpeciesMachine, advance_species
 from compose.engines.species.machine import COUNT, STRIDE
 from compose.engines.species.moves import is_steady
-from compose.engines.species.network import THOROUGH, Network
 from compose.engines.species.tables import SpeciesTables
-from compose.engines.trace import Trace
 from compose.graphs.canonical import canonical
 from compose.graphs.sitegraph import SiteGraph
-from compose.systems.closed import ClosedModel
+from compose.model.closing.closed import ClosedModel
+from compose.network.catalogue import Allowance
+from compose.network.network import THOROUGH, Network
+from compose.semantics.trace import Trace
 
 
 def _check_size(model: ClosedModel) -> None:

@@ -11,9 +11,9 @@ from compose.engines.kernel.randomness import uniform
 from compose.engines.species.bulk import apply_in_bulk
 from compose.engines.species.burst import burst
 from compose.engines.species.machine import COUNT, MOVES, STRIDE, SpeciesState
-from compose.engines.species.reactions import NOTHING, OVERSTEPS
-from compose.engines.species.roster import add_products, draw_move, enrol, make_move
+from compose.engines.species.rejection_sampler import add_products, draw_move, enrol, make_move
 from compose.engines.species.sides import change_count, draw_entry, size_of, sum_side, weight_of
+from compose.network.reactions import NOTHING, OVERSTEPS
 
 
 @inlined

@@ -9,9 +9,9 @@ import numpy as np
 
 from compose.engines.kernel.lanes import FEW, WIDTH
 from compose.engines.kernel.tables import Tables
-from compose.engines.species.network import Network
-from compose.engines.species.reactions import NOTHING, Block, Reaction
-from compose.systems.closed import ClosedModel
+from compose.model.closing.closed import ClosedModel
+from compose.network.network import Network
+from compose.network.reactions import NOTHING, Block, Reaction
 
 _RATIOS_IN_A_CLASS = (1.0, 1.1, 1.2, 1.3, 1.4, 1.5, 1.75, 2.0)
 _TICKETS_FOR_EACH_SPECIES = 64

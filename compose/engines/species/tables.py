@@ -25,9 +25,9 @@ from compose.engines.species.machine import (
     TARGETS,
 )
 from compose.engines.species.moves import Moves, Spread, ended, is_steady, joined, roster_classes
-from compose.engines.species.network import Network
-from compose.engines.species.reactions import NO_EVENT, OVERSTEPS, Block, Reaction, Side
-from compose.systems.closed import ClosedModel
+from compose.model.closing.closed import ClosedModel
+from compose.network.network import Network
+from compose.network.reactions import NO_EVENT, OVERSTEPS, Block, Reaction, Side
 
 _MOST_SIDES_IN_A_BURST = 32
 _EXACT_IN_A_FLOAT = 2.0**50

@@ -1,0 +1,1 @@
+"""Models from models: gluing, the operators, substitution and stratification, and morphisms between them."""

@@ -1,0 +1,196 @@
+"""Whether one module can stand in for another, and how the two differ."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+
+import attrs
+
+from compose.algebra.compare.facts import intervention_facts, normal_form
+from compose.base.collections import distinct
+from compose.base.errors import UsageError
+from compose.expressions.trees import number_text
+from compose.graphs.sitegraph import SiteGraph
+from compose.model.interventions.precedence import ranks
+from compose.model.model import Model
+from compose.model.port_agreement import differences
+from compose.model.values import known_value, known_values
+from compose.rules.rule import Rule
+from compose.signatures.renaming import Key
+
+_RULES_SHOWN = 4
+
+
+@attrs.frozen
+class Comparison:
+    """True if `new` can stand in for `old`. `obstacles` says why not, and `changes` lists the other differences."""
+
+    old: str
+    new: str
+    obstacles: tuple[str, ...]
+    changes: tuple[str, ...]
+
+    def __bool__(self) -> bool:
+        return not self.obstacles
+
+    def __str__(self) -> str:
+        lines = [f"{self.new} {'can' if self else 'cannot'} stand in for {self.old}{'.' if self else ':'}"]
+        lines += [f"  {obstacle}" for obstacle in self.obstacles]
+        lines += ["Other differences:" if self.obstacles else "Differences:"] * bool(self.changes)
+        return "\n".join([*lines, *(f"  {change}" for change in self.changes)])
+
+
+def compare(old: Model, new: Model) -> Comparison:
+    """Whether `new` can stand in for `old` wherever that is wired, and how they differ.
+
+    It can if it has each port of `old` with the same sites, states and ranges, and agrees on all that they share.
+    """
+    if not (isinstance(old, Model) and isinstance(new, Model)):
+        raise UsageError("compare takes two models; read each with compose.load")
+    pair = Pair.of(old, new)
+    obstacles = [*pair.misfits(old.ports), *pair.disputes(old.ports), *pair.initial_differences(old.ports)]
+    return Comparison(pair.old.name, pair.new.name, tuple(dict.fromkeys(obstacles)), tuple(pair.changes()))
+
+
+@attrs.frozen
+class Pair:
+    """Two modules, with names that tell them apart."""
+
+    old: Model
+    new: Model
+
+    @classmethod
+    def of(cls, old: Model, new: Model) -> Pair:
+        names = distinct([old.name or "old", new.name or "new"])
+        return cls(attrs.evolve(old, name=names[0]), attrs.evolve(new, name=names[1]))
+
+    def _shared(self, ports: Collection[str], kind: str) -> Iterator[tuple[Key, Key, Key]]:
+        """What both list in one of these ports: the port's name for it, and each module's."""
+        for name in (name for name in ports if name in self.new.ports):
+            ours, theirs = self.old.ports[name].leg, self.new.ports[name].leg
+            yield from ((key, ours[key], theirs[key]) for key in ours if key[0] == kind and key in theirs)
+
+    def misfits(self, ports: Collection[str]) -> Iterator[str]:
+        """What stops the gluing itself."""
+        old, new = self.old, self.new
+        for name in ports:
+            if name not in new.ports:
+                yield f"{new.name} has no port {name} (it has {', '.join(new.ports) or 'none'})"
+                continue
+            feet = old.ports[name].foot(old.signature), new.ports[name].foot(new.signature)
+            yield from (f"port {name}: {found}" for found in differences(*feet, (old.name, new.name)))
+        for key, ours, theirs in self._shared(ports, "variable"):
+            one, other = old.variables[ours[1]].arguments, new.variables[theirs[1]].arguments
+            if one != other:
+                yield f"{key[1]} takes ({', '.join(one)}) in {old.name}, but ({', '.join(other)}) in {new.name}"
+
+    def disputes(self, ports: Collection[str]) -> Iterator[str]:
+        """What closing refuses, unless the assembly sets it."""
+        old, new = self.old, self.new
+        values = known_values(old), known_values(new)
+        for key, ours, theirs in self._shared(ports, "variable"):
+            texts = _value_text(old, ours[1], values[0]), _value_text(new, theirs[1], values[1])
+            yield from self._disagreement(f"the shared parameter {key[1]}", *texts)
+        for key, ours, theirs in self._shared(ports, "site"):
+            kinds = old.signature.agents[ours[1]][ours[2]], new.signature.agents[theirs[1]][theirs[2]]
+            subject = f"site {key[2]} of agent {key[1]}"
+            yield from self._disagreement(f"the default of {subject}", *(" or ".join(k.defaults) for k in kinds))
+            ranges = _range_text(old, ours, values[0]), _range_text(new, theirs, values[1])
+            yield from self._disagreement(f"the range of {subject}", *ranges)
+
+    def _disagreement(self, subject: str, ours: str, theirs: str) -> Iterator[str]:
+        if ours and theirs and ours != theirs:
+            yield f"{subject} is {ours} in {self.old.name}, but {theirs} in {self.new.name}"
+
+    def initial_differences(self, ports: Collection[str]) -> Iterator[str]:
+        made = _initialised(self.old), _initialised(self.new)
+        for key, ours, theirs in (*self._shared(ports, "agent"), *self._shared(ports, "token")):
+            if (ours in made[0]) != (theirs in made[1]):
+                owner = self.old if ours in made[0] else self.new
+                yield f"only {owner.name} initialises the shared {key[0]} {key[1]}"
+
+    def changes(self) -> Iterator[str]:
+        old, new = self.old, self.new
+        yield from _only(new, "has the ports", list(new.ports), old.ports)
+        for one, other in ((old, new), (new, old)):
+            for name in (name for name in one.ports if name in other.ports):
+                listed = [
+                    key[1] for key in one.ports[name].leg.keys() - one.ports[name].implicit if key[0] == "variable"
+                ]
+                yield from _only(one, f"shares on port {name}", sorted(listed), other.ports[name].names("variable"))
+            yield from _only(one, "leaves open", one.open_names, other.open_names)
+            yield from _only(one, "has the agents", list(one.signature.agents), other.signature.agents)
+            yield from _only(one, "has the parameters", parameters(one), other.variables)
+            yield from _only(one, "observes", [s.name for s in one.observables], {s.name for s in other.observables})
+        shared = {ours[1] for _, ours, _ in self._shared(old.ports, "variable")}
+        values = known_values(old), known_values(new)
+        for name in (name for name in parameters(old) if name in new.variables and name not in shared):
+            yield from self._disagreement(name, _value_text(old, name, values[0]), _value_text(new, name, values[1]))
+        yield from self._rule_changes()
+        yield from self._intervention_changes()
+
+    def _intervention_changes(self) -> Iterator[str]:
+        models = self.old, self.new
+        ours, theirs = (normal_form(intervention_facts(m, [0] * len(m.interventions))) for m in models)
+        for model, only in ((self.old, ours - theirs), (self.new, theirs - ours)):
+            if only:
+                yield f"only {model.name} has {only.total():,} of its interventions"
+        if ours == theirs:
+            ours, theirs = (normal_form(intervention_facts(model, ranks(model))) for model in models)
+            if ours != theirs:
+                yield "interventions that can fall due together, and do not commute, come in another order"
+
+    def _rule_changes(self) -> Iterator[str]:
+        """Rules are told apart by what they do, whatever their labels."""
+        ours, theirs = _rules_by_action(self.old), _rules_by_action(self.new)
+        for model, own, other in ((self.old, ours, theirs), (self.new, theirs, ours)):
+            if only := [f"'{rule.label}'" for action, rules in own.items() if action not in other for rule in rules]:
+                yield f"only {model.name} has {_some_rules(only)}"
+        rates = (
+            (rules[0], _rates_text(rules), _rates_text(theirs[act])) for act, rules in ours.items() if act in theirs
+        )
+        if differing := [f"'{rule.label}' ({old}, now {new})" for rule, old, new in rates if old != new]:
+            yield f"the rate differs in {_some_rules(differing)}"
+
+
+def _rules_by_action(model: Model) -> dict[tuple[SiteGraph, str], list[Rule]]:
+    rules: dict[tuple[SiteGraph, str], list[Rule]] = {}
+    for rule in model.rules:
+        tokens = ", ".join(sorted(f"{amount} {token}" for token, amount in rule.tokens))
+        rules.setdefault((rule.canonical(), tokens), []).append(rule)
+    return rules
+
+
+def _rates_text(rules: list[Rule]) -> str:
+    return " and ".join(sorted(rule.rate_text() for rule in rules))
+
+
+def _some_rules(texts: list[str]) -> str:
+    shown = [*texts[:_RULES_SHOWN], *["…"] * (len(texts) > _RULES_SHOWN)]
+    return f"{len(texts):,} rule{'s' * (len(texts) > 1)}: {', '.join(shown)}"
+
+
+def parameters(model: Model) -> list[str]:
+    """The variables that are not observables."""
+    observed = {observable.name for observable in model.observables}
+    return [name for name in model.variables if name not in observed]
+
+
+def _only(model: Model, verb: str, names: list[str], others: Collection[str]) -> Iterator[str]:
+    if own := [name for name in names if name not in others]:
+        yield f"only {model.name} {verb} {', '.join(own)}"
+
+
+def _value_text(model: Model, name: str, values: Mapping[str, float]) -> str:
+    return number_text(values[name]) if name in values else str(model.variables[name].formula or "")
+
+
+def _range_text(model: Model, site: Key, values: dict[str, float]) -> str:
+    ranges = model.signature.agents[site[1]][site[2]].ranges[:1]
+    ends = [known_value(bound, values) for extent in ranges for bound in (extent.low, extent.high)]
+    return "" if None in ends else " to ".join(number_text(end or 0) for end in ends)
+
+
+def _initialised(model: Model) -> set[Key]:
+    tokens: set[Key] = {("token", init.token) for init in model.inits if init.token}
+    return tokens | {("agent", agent.type) for init in model.inits for agent in init.graph}

@@ -1,0 +1,1 @@
+"""Stratification, as a pullback over a shared type."""

@@ -1,0 +1,169 @@
+"""The state into which an infection is introduced: the model's population, with no one infected, at rest."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from compose.analysis.r0.onset import Onset
+from compose.analysis.r0.reachability import distances, reached
+from compose.base.errors import ModelError
+from compose.meanfield import stepping
+
+_SETTLED = 1e-7
+_HORIZONS = (1e2, 1e3, 1e4, 1e5)
+
+
+class InfectionFree:
+    """`free` marks the coordinates that can be positive with no infection, and `state` is where they come to rest.
+
+    `initial` is the population before it does, with its cases counted back; `state` is the same if it never `settles`.
+    Only the `relevant` coordinates, those that can affect the infected, need to come to rest.
+    """
+
+    def __init__(self, onset: Onset, infected: np.ndarray) -> None:
+        self._onset, self._infected = onset, infected
+        self.relevant = self._affecting_the_infected()
+        self._conversions = self._converting()
+        self.free = self._free_coordinates()
+        self.initial = self._counted_back()
+        rest = self._relaxed()
+        self.settles = rest is not None
+        self.state = self.initial if rest is None else rest
+        if not self.state[onset.species].any():
+            raise _no_such_state()
+
+    def _affecting_the_infected(self) -> np.ndarray:
+        """A row depends on its reactants, and on a node for its block: the other blocks, and what the rate reads."""
+        onset = self._onset
+        direct, changed, read = sparse.csr_array((onset.size, onset.size)), [], []
+        for process in onset.processes:
+            by_rate = np.flatnonzero(onset.read_by(process.rate))
+            for block in process.blocks:
+                direct += abs(block.change) @ block.taken.T
+                changed.append(block.change.indices)
+                read.append(np.concatenate([by_rate, *(b.reactants.ravel() for b in process.blocks if b is not block)]))
+        edges = sparse.block_array([[direct, _marks(changed, onset.size).T], [_marks(read, onset.size), None]])
+        return reached(edges.T, self._infected)
+
+    def _converting(self) -> sparse.csr_array:
+        """An entry in row i and column j says that some rule turns species j into i."""
+        size, blocks = self._onset.size, (block for process in self._onset.processes for block in process.blocks)
+        return sparse.csr_array(sum((block.made @ block.used.T for block in blocks), sparse.csr_array((size, size))))
+
+    def _closure(self, seeds: np.ndarray) -> np.ndarray | None:
+        """All that arises from these initial amounts, or `None` if infection does."""
+        onset, present = self._onset, seeds.copy()
+        while not (present & self._infected).any():
+            probe = np.where(seeds, onset.state, present * 1e-3)
+            fresh = (onset.derivative(probe) != 0) & ~present & onset.amounts
+            if not fresh.any():
+                return present
+            present |= fresh
+        return None
+
+    def _free_coordinates(self) -> np.ndarray:
+        """Latent cases may be among the seeds. Those that infection could have made, and rare ones, are suspected."""
+        onset, state = self._onset, self._onset.state
+        seeds = (state != 0) & ~self._infected & onset.amounts
+        if (free := self._closure(seeds)) is not None:
+            return free
+        innocent = np.zeros(onset.size, bool)
+        if (free := self._closure(innocent)) is None:
+            raise _no_such_state()
+        downstream = reached(onset.promotions(), self._infected)
+        for seed in sorted(np.flatnonzero(seeds), key=lambda index: (downstream[index], -state[index])):
+            innocent[seed] = True
+            if (larger := self._closure(innocent)) is None:
+                innocent[seed] = False
+            else:
+                free = larger
+        if self._are_imports(seeds & ~free & onset.species, free, downstream):
+            raise _no_such_state()
+        return free
+
+    def _are_imports(self, suspects: np.ndarray, free: np.ndarray, downstream: np.ndarray) -> bool:
+        """Whether some of these, which fall ill on their own, are healthy hosts and no stage of the infection.
+
+        The healthy can catch it. So may those who relapse, but they have been ill, and are taken to be a minority.
+        """
+        state, conversions = self._onset.state, self._conversions
+        latent = reached(conversions @ sparse.diags_array(1.0 - self._infected), free)
+        # With its hosts all under suspicion, an infected vector has no one to infect, and so passes for free.
+        doubtful = suspects & ~latent & self._catching(~free | downstream)
+        hosts = reached(conversions + conversions.T, doubtful) & self._onset.species
+        never_ill = doubtful & ~reached(conversions, self._infected)
+        return bool(never_ill.any() or state[doubtful].sum() > state[hosts].sum() / 2)
+
+    def _catching(self, ill: np.ndarray) -> np.ndarray:
+        """Those of the ill whose state a rule changes by way of another of them."""
+        catching = np.zeros(len(ill), bool)
+        for process in self._onset.processes:
+            taking_part = sum(ill[block.reactants].any(axis=0).sum() for block in process.blocks)
+            if taking_part > 1 or ill[self._onset.read_by(process.rate)].any():
+                for block in process.blocks:
+                    catching |= block.used @ (ill @ block.made) > 0
+        return catching
+
+    def _counted_back(self) -> np.ndarray:
+        """Each initial case becomes the nearest uninfected species that could have turned into it."""
+        start, species = self._onset.state, self._onset.species
+        state = np.where(self.free, start, 0.0)
+        for case in np.flatnonzero((start > 0) & ~self.free & species):
+            distance = distances(self._conversions.T, np.arange(len(start)) == case)
+            distance[~(self.free & species)] = math.inf
+            if math.isfinite(distance.min()):
+                nearest = distance == distance.min()
+                shares = np.where(nearest, start if start[nearest].any() else 1.0, 0.0)
+                state += start[case] * shares / shares.sum()
+        return state
+
+    def _relaxed(self) -> np.ndarray | None:
+        """What the relevant turn into moves too, to tell a population that dies out from one that is all vaccinated."""
+        onset, state = self._onset, self.initial.copy()
+        watched = self.free & self.relevant
+        if not onset.derivative(state)[watched].any():
+            return state
+        moving = np.flatnonzero(self.free & reached(self._conversions, watched) & (watched | onset.species))
+        rest = _equilibrium(onset.problem(state, moving), state[moving], watched[moving])
+        if rest is None:
+            return None
+        before, after = state[moving][onset.species[moving]].sum(), rest[onset.species[moving]].sum()
+        if after < 1e-6 * min(before, 1):
+            return None
+        state[moving] = rest
+        return state
+
+
+def _marks(rows: list[np.ndarray], size: int) -> sparse.csr_array:
+    columns = np.concatenate([np.zeros(0, int), *rows])
+    return sparse.csr_array((np.ones(len(columns)), columns, np.cumsum([0, *map(len, rows)])), (len(rows), size))
+
+
+def _no_such_state() -> ModelError:
+    return ModelError(
+        "there is no infection-free state: the initial agents are infected, or become so with no one to "
+        "catch it from. Start with some uninfected ones, and set any rate of imported cases to 0."
+    )
+
+
+def _equilibrium(problem: stepping.Problem, state: np.ndarray, watched: np.ndarray) -> np.ndarray | None:
+    """Solve over longer and longer times, in units of the slowest rate, until none of the `watched` changes."""
+    rates = np.abs(problem.jacobian(0, state).whole().data)
+    slowest = rates[rates > 1e-9 * rates.max(initial=0)].min(initial=math.inf)
+    ceiling, budget = 1e12 * max(np.abs(state).max(), 1), 20_000
+    for horizon in _HORIZONS:
+        before = state
+        try:
+            for solver in stepping.steps(problem, 0, horizon / (slowest if math.isfinite(slowest) else 1), state):
+                state, budget = solver.y.copy(), budget - 1
+                if not (np.abs(state[watched]).max() < ceiling and budget):
+                    return None
+        except ModelError:
+            return None
+        scale = max(np.abs(state[watched]).max(), 1)
+        if np.abs(state - before)[watched].max() <= _SETTLED * scale:
+            return np.where(np.abs(state) > 1e-11 * scale, state, 0.0)
+    return None

@@ -1,0 +1,1 @@
+"""Plain Kappa that KaSim runs rightly."""

@@ -1,0 +1,1 @@
+"""SBML, from the rate equations."""

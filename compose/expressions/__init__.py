@@ -1,0 +1,1 @@
+"""Kappa's expressions: their trees, their values and bounds, and the bridge to sympy."""

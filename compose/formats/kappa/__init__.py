@@ -1,0 +1,1 @@
+"""Kappa files, and the templates of Stratified Kappa."""

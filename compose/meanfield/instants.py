@@ -1,0 +1,153 @@
+"""Rules of infinite rate. A species that one rewrites on its own is *transient*, and is replaced by its fate."""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+from compose.base.errors import Declined
+from compose.meanfield.channels import Channel, Coordinates, incidence
+
+_DOUBLINGS = 24
+_NEGLIGIBLE = 1e-15
+
+
+def diagonal(values: np.ndarray) -> sparse.csr_array:
+    return sparse.csr_array(sparse.diags_array(np.asarray(values, float)))
+
+
+def by_rule(channels: Sequence[Channel]) -> dict[int, list[Channel]]:
+    rules = defaultdict(list)
+    for channel in channels:
+        rules[channel.variant.origin].append(channel)
+    return dict(rules)
+
+
+class Instants:
+    """Column s of `fate` is what one complex of species s becomes at once, on average.
+
+    Kappa breaks ties uniformly over rules, and then over the embeddings in the *whole* mixture. So the odds of a tie
+    can depend on which other transient complexes are there; the species that can meet such a tie are `touchy`.
+
+    The other rules, `meetings`, are applied in bulk, in the groups of `turns`. If there is a `rivalry` for a species,
+    then no species has a fate of its own, and all the rules take turns together.
+    """
+
+    def __init__(self, channels: Sequence[Channel], coordinates: Coordinates) -> None:
+        for channel in channels:
+            if channel.signed:
+                raise _declined(channel, "has an infinite rate and moves an amount of token that varies")
+        self._size = size = coordinates.size
+        self.rivalry = _rivalry(channels)
+        alone = {channel for channel in channels if len(channel.sides) == 1 and not self.rivalry}
+        self._alone = by_rule([channel for channel in channels if channel in alone])
+        self._matches = {rule: self._reactants(own) for rule, own in self._alone.items()}
+        self._steps = {rule: self._mean_change(rule) for rule in self._alone}
+        choices = sum((matches > 0 for matches in self._matches.values()), np.zeros(size))
+        self.transient = choices > 0
+        mean = sum(self._steps.values(), sparse.csr_array((size, size))) @ diagonal(1 / np.maximum(choices, 1))
+        self._step = diagonal(np.ones(size)) + mean
+        self.fate = self._limit(coordinates.endless)
+        self._tie: Channel | None = None
+        self.touchy = self._touchy(choices)
+        for channel in channels:
+            self._check_alone(channel)
+        self.meetings = by_rule([self.resolved(channel) for channel in channels if channel not in alone])
+        self.turns = [self.meetings] if self.rivalry else [dict([rule]) for rule in self.meetings.items()]
+        self._check_no_chains()
+        self.culprit = channels[-1].variant.rule if channels else None
+
+    def resolved(self, channel: Channel) -> Channel:
+        """The channel with no transient reactant, and with fates for products."""
+        if not self.transient.any():
+            return channel
+        tables = [table.rows(~self.transient[table.reactants].any(axis=1)) for table in channel.tables]
+        self._check_alone(attrs.evolve(channel, tables=tuple(tables)))
+        return attrs.evolve(channel, tables=tuple(table.changing(self.fate @ table.change) for table in tables))
+
+    def settled(self, state: np.ndarray) -> np.ndarray:
+        if state[self.touchy].any():
+            raise self._unresolved_tie()
+        return self.fate @ state
+
+    def _reactants(self, channels: Sequence[Channel]) -> np.ndarray:
+        species = [table.reactants.ravel() for channel in channels for table in channel.tables]
+        return np.bincount(np.concatenate(species), minlength=self._size)
+
+    def _mean_change(self, rule: int) -> sparse.csr_array:
+        tables = [channel.tables[0] for channel in self._alone[rule]]
+        total = sum(table.change @ incidence(table.reactants, self._size).T for table in tables)
+        return total @ diagonal(1 / np.maximum(self._matches[rule], 1))
+
+    def _limit(self, endless: int) -> sparse.csr_array:
+        """The limit of the powers of one step. What never settles goes to the tally `endless`."""
+        power = self._step
+        for _ in range(_DOUBLINGS):
+            if not (self.transient @ abs(power) > _NEGLIGIBLE).any():
+                break
+            power = power @ power
+            power.data = np.clip(power.data, -1e100, 1e100)
+        stuck = self.transient @ abs(power) > _NEGLIGIBLE
+        tally = incidence(np.where(stuck, endless, -1)[:, None], self._size)
+        return sparse.csr_array(diagonal(~self.transient) @ power @ diagonal(~stuck) + tally)
+
+    def _touchy(self, choices: np.ndarray) -> np.ndarray:
+        touchy = np.zeros(self._size, bool)
+        tied = [rule for rule, matches in self._matches.items() if matches[choices > 1].any()]
+        for first, second in itertools.combinations(tied, 2):
+            one, other = self._matches[first], self._matches[second]
+            if (both := (one > 0) & (other > 0)).any() and not np.array_equal(one * other.sum(), other * one.sum()):
+                differ = both & (abs(self.fate @ (self._steps[first] - self._steps[second])).sum(axis=0) > 1e-12)
+                self._tie = self._alone[first][0] if differ.any() else self._tie
+                touchy |= differ
+        while ((earlier := touchy @ abs(self._step) > 0) & ~touchy).any():
+            touchy |= earlier
+        return touchy
+
+    def _check_alone(self, channel: Channel) -> None:
+        """A touchy complex that arises alone has its tie to itself."""
+        if self.touchy.any():
+            made = [table.change.maximum(0) for table in channel.tables if len(table)]
+            if any((self.touchy @ own).any() for own in made) and sum((self.transient @ own).max() for own in made) > 1:
+                raise self._unresolved_tie()
+
+    def _unresolved_tie(self) -> Declined:
+        assert self._tie is not None
+        return _declined(self._tie, "ties with another of infinite rate, at odds that depend on the order of events")
+
+    def _check_no_chains(self) -> None:
+        """Order matters where a rule feeds one with which it competes, or changes the mix that another draws from."""
+        for first, second in itertools.permutations(self.meetings.values(), 2):
+            made = _touched(first, 1)
+            for side in (side for channel in second for side in channel.sides):
+                if made[side.species].any() and (self.rivalry or len(np.unique(side.species)) > 1):
+                    raise _order_matters(first[0], second[0])
+
+
+def _rivalry(channels: Sequence[Channel]) -> Declined | None:
+    """Why to decline, should it recur, if a rule between complexes competes with another for a species."""
+    for first, second in itertools.permutations(by_rule(channels).values(), 2):
+        if any(len(channel.sides) != 1 for channel in (*first, *second)):
+            used = _touched(first, -1)
+            if any(used[side.species].any() for channel in second for side in channel.sides):
+                return _order_matters(first[0], second[0])
+    return None
+
+
+def _order_matters(one: Channel, other: Channel) -> Declined:
+    return _declined(one, f"and rule '{other.variant.rule.label}' have infinite rates, and their order matters")
+
+
+def _touched(channels: Sequence[Channel], sign: int) -> np.ndarray:
+    """The coordinates that some row raises, or for the sign -1 lowers."""
+    tables = (table for channel in channels for table in channel.tables)
+    return np.any([(sign * table.change).maximum(0).sum(axis=1) > 0 for table in tables], axis=0)
+
+
+def _declined(channel: Channel, reason: str) -> Declined:
+    return Declined(f"rule '{channel.variant.rule.label}' {reason}", channel.variant.rule.place)

@@ -1,0 +1,60 @@
+"""Amounts that are negligible beside others. Of thousands of species, most are only small parts of what is read."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+from scipy import sparse
+
+from compose.meanfield.scales import Field
+from compose.meanfield.stepping import SMALL
+from compose.meanfield.system import System
+from compose.model.closing.closed import ClosedModel
+
+_BESIDE_PARTNERS = 1e-3
+
+
+class Sums:
+    """Every count, and the matches of each component of each rule."""
+
+    def __init__(self, system: System, model: ClosedModel) -> None:
+        bulk = [channel for rule in (*system.applied.values(), *system.instants.meetings.values()) for channel in rule]
+        size, rows = system.coordinates.size, [system.readings.matrix]
+        for table in (table for channel in (*system.finite, *bulk) for table in channel.tables):
+            weights = table.weights(system.network, model)
+            for species in table.reactants.T:
+                rows.append(sparse.csr_array((weights, species, [0, len(species)]), (1, size)))
+        self._weights = sparse.csr_array(sparse.vstack(rows), copy=True)
+        self._weights.eliminate_zeros()
+        self._transposed = self._weights.T
+        self._is_read = self._weights.sum(axis=0) > 0
+
+    def negligible(self, amounts: np.ndarray) -> np.ndarray:
+        """Amounts so small that errors on their scale, in all species together, are small beside each sum."""
+        influence = self._transposed @ (1 / (self._weights @ amounts))
+        return np.where(self._is_read, 1 / (influence * math.sqrt(len(amounts))), 0.0)
+
+
+def doomed_to_meet(system: System, amounts: np.ndarray) -> np.ndarray:
+    """A reactant of a rule of infinite rate is really absent while its partners are there, so what is left is noise."""
+    found = np.zeros(len(amounts))
+    for channel in (channel for rule in system.instants.meetings.values() for channel in rule):
+        totals = [amounts[side.species].sum() for side in channel.sides]
+        for index, side in enumerate(channel.sides):
+            partners = min([*totals[:index], *totals[index + 1 :]], default=0)
+            found[side.species] = np.maximum(found[side.species], _BESIDE_PARTNERS * partners)
+    return found
+
+
+def negligible_amounts(system: System, model: ClosedModel) -> Field | None:
+    """A function of the amounts that gives, for each, a size below which it need not be followed."""
+    parts: list[Field] = []
+    if system.coordinates.size > SMALL:
+        parts.append(Sums(system, model).negligible)
+    if system.instants.meetings:
+        parts.append(functools.partial(doomed_to_meet, system))
+    if not parts:
+        return None
+    return lambda amounts: functools.reduce(np.maximum, (part(amounts) for part in parts))

@@ -1,0 +1,1 @@
+"""One open model: its parts, ports and names, and filling and closing it."""

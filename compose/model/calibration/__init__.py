@@ -1,0 +1,1 @@
+"""What a fit leaves in a model, and whether it still holds."""

@@ -1,0 +1,1 @@
+"""From an open model to the closed one that engines compile."""

@@ -1,0 +1,154 @@
+"""A closed model: nothing is open, disputed or left to a default. This is what engines compile."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable, Iterator, Mapping
+
+import attrs
+
+from compose.base.errors import ModelError
+from compose.expressions.evaluation import evaluate_with, is_constant
+from compose.expressions.trees import Amount, Clock, Count, Expr, Name, number_text
+from compose.model.calibration.posterior import Assumption
+from compose.model.model import Model
+from compose.model.parts import Init, Intervention, Note, Observable
+from compose.rules.rule import Rule
+from compose.signatures.signature import Signature
+
+
+def copies(amount: float) -> float:
+    """Kappa rounds amounts up; rounding error alone, as in 0.07 * 100, adds no copy."""
+    if not math.isfinite(amount):
+        return max(amount, 0.0)
+    nearest = round(amount)
+    return float(max(0, nearest if abs(amount - nearest) <= 1e-15 * abs(amount) else math.ceil(amount)))
+
+
+def constant_values(variables: Mapping[str, Expr], excluded: Iterable[str] = ()) -> dict[str, float]:
+    """The values of those variables, given in order of dependence, that read no state and none of `excluded`."""
+    values: dict[str, float] = {}
+    left_out = set(excluded)
+    for name, formula in variables.items():
+        if name not in left_out and is_constant(formula, values):
+            values[name] = float(evaluate_with(formula, values))
+    return values
+
+
+@attrs.frozen(repr=False)
+class ClosedModel:
+    """Counter bounds are numbers, new agents are complete, rate functions are inlined and histograms are spelt out.
+
+    Each variable comes after those that it reads. A rule that steps a counter down tests that it can. `structural`
+    names the variables that counter bounds, or the infinite rates of stratified rules, read. `source` is the model that
+    was closed. `assumptions` are the fixed values that its calibrations were fitted with. `unrounded_inits` has the
+    shares of strata as real numbers.
+    """
+
+    source: Model
+    signature: Signature
+    variables: Mapping[str, Expr]
+    rules: tuple[Rule, ...]
+    inits: tuple[Init, ...]
+    observables: tuple[Observable, ...]
+    interventions: tuple[Intervention, ...]
+    structural: frozenset[str] = frozenset()
+    notes: tuple[Note, ...] = ()
+    assumptions: tuple[Assumption, ...] = ()
+    unrounded_inits: tuple[Init, ...] = ()
+
+    @property
+    def columns(self) -> list[str]:
+        return [observable.name for observable in self.observables]
+
+    @functools.cached_property
+    def updated(self) -> frozenset[str]:
+        """The variables that `$UPDATE` may change."""
+        return frozenset(e.target for step in self.interventions for e in step.effects if e.kind == "update")
+
+    @functools.cached_property
+    def constants(self) -> dict[str, float]:
+        """The variables that keep one value for a whole run."""
+        return constant_values(self.variables, self.updated)
+
+    def differs_only_in_constants(self, other: ClosedModel) -> bool:
+        """Whether an engine that was compiled for the one can take the values of the other.
+
+        Each closing makes a signature of its own, and only `with_values` passes one on.
+        """
+        return self.signature is other.signature
+
+    def option(self, key: str) -> float | None:
+        """What `%def` gives for "seed", "T0" or "plotPeriod"."""
+        values = self.source.options.get(key, ())
+        if len(values) > 1:
+            raise ModelError(f'modules disagree on %def: "{key}": {" and ".join(map(number_text, values))}')
+        return next(iter(values), None)
+
+    @property
+    def start_time(self) -> float:
+        return self.option("T0") or 0.0
+
+    def value(self, formula: Expr) -> float | None:
+        """The value of a formula that is constant and reads no counter; otherwise `None`."""
+        known = is_constant(formula, self.constants) and not formula.locals()
+        return float(evaluate_with(formula, self.constants)) if known else None
+
+    def leaves(self, formula: Expr) -> Iterator[Expr]:
+        """The counts, tokens, clocks and updated variables that a formula reads, through any chain of variables."""
+        pending, seen = [formula], set()
+        while pending:
+            for node in pending.pop().walk():
+                if isinstance(node, Count | Amount | Clock):
+                    yield node
+                elif isinstance(node, Name) and node.name not in seen and node.name not in self.constants:
+                    seen.add(node.name)
+                    pending.append(self.variables[node.name])
+                    if node.name in self.updated:
+                        yield node
+
+    @functools.cached_property
+    def amounts(self) -> list[float]:
+        """For each of `inits`, its number of copies or its amount of token."""
+        values = constant_values(self.variables)
+        amounts = []
+        for init in self.inits:
+            if not is_constant(init.amount, values):
+                raise ModelError("an initial amount cannot read counts, tokens or clocks", init.place)
+            amount = float(evaluate_with(init.amount, values))
+            if math.isnan(amount) or (amount == math.inf and not init.token):
+                raise ModelError(f"the initial amount {init.amount} is {amount}", init.place)
+            amounts.append(amount if init.token else copies(amount))
+        return amounts
+
+    @property
+    def initial_agents(self) -> float:
+        return sum(
+            amount * len(init.graph) for init, amount in zip(self.inits, self.amounts, strict=True) if init.graph
+        )
+
+    @property
+    def initial_tokens(self) -> dict[str, float]:
+        tokens = dict.fromkeys(self.signature.tokens, 0.0)
+        for init, amount in zip(self.inits, self.amounts, strict=True):
+            if init.token:
+                tokens[init.token] += amount
+        return tokens
+
+    def checked(self) -> ClosedModel:
+        """Refuse constant rates that are negative or undefined, and impossible amounts."""
+        for rule in self.rules:
+            for formula in filter(None, (rule.formula, rule.unary)):
+                if (rate := self.value(formula)) is not None and not rate >= 0:
+                    raise bad_rate(rule, rate, self)
+        self.amounts  # noqa: B018
+        return self
+
+
+def bad_rate(rule: Rule, rate: float, model: ClosedModel, time: float | None = None) -> ModelError:
+    fault = "undefined (NaN)" if math.isnan(rate) else f"negative ({number_text(rate)})"
+    when = "" if time is None else f" at time {time:.6g}"
+    names = dict.fromkeys(name for formula in rule.formulas() for name in formula.names() if name in model.constants)
+    values = ", ".join(f"{name} = {number_text(model.constants[name])}" for name in list(names)[:6])
+    return ModelError(f"the rate of rule '{rule.label}' is {fault}{when}{values and f', with {values}'}", rule.place)

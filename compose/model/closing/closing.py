@@ -1,0 +1,272 @@
+"""Closing: check that a model is complete and consistent, and spell out all that it leaves implicit."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+
+from compose.base import limits
+from compose.base.collections import distinct
+from compose.base.errors import GluingError, ModelError
+from compose.expressions.evaluation import evaluate_with, is_constant
+from compose.expressions.trees import Call, Count, Expr, Name, Number, number_text
+from compose.graphs.sitegraph import Draft, SiteGraph
+from compose.model.calibration.fitted_conditions import assumptions
+from compose.model.closing.closed import ClosedModel, constant_values
+from compose.model.model import Model
+from compose.model.naming import resolve, variable_hint
+from compose.model.parts import Init, Note, Observable, Variable
+from compose.model.port_agreement import side_by_side
+from compose.model.strata.apportioning import in_whole_copies
+from compose.model.strata.infinite_rates import kept_ties
+from compose.model.strata.restriction import with_strata_spelt_out
+from compose.model.values import acyclic_order, read_by_bounds, variables_read
+from compose.model.warnings.gluing import forgotten_wires, value_notes
+from compose.rules.completion import check_counters, completed_rule
+from compose.signatures.signature import Range, Signature
+
+_HEADER = ("run", "time")
+
+
+def close(model: Model, strict: bool = False) -> ClosedModel:
+    """With `strict`, a hazard of gluing, such as freeing another module's private bonds, is an error."""
+    _check_nothing_open(model)
+    check_agreement(model)
+    inlined = with_strata_spelt_out(_with_functions_inlined(model))
+    variables = _in_order(inlined)
+    values = constant_values(variables)
+    signature = _with_numeric_bounds(model.signature, values)
+    inits = tuple(attrs.evolve(init, graph=SiteGraph(map(signature.completed, init.graph))) for init in inlined.inits)
+    for init in inits:
+        check_counters(init.graph, signature, init.place)
+    columns = _columns(inlined.observables, signature)
+    ties = kept_ties(inlined, variables)
+    assumed, lacking = assumptions(model)
+    closed = ClosedModel(
+        model,
+        signature,
+        variables,
+        tuple(completed_rule(rule, signature) for rule in ties.rules),
+        in_whole_copies(inits, values),
+        columns,
+        tuple(step.with_rules(lambda rule: completed_rule(rule, signature)) for step in inlined.interventions),
+        read_by_bounds(model) | ties.read,
+        (
+            *model.notes,
+            *_guessed_defaults(model),
+            *_renamed_columns(model),
+            *forgotten_wires(model),
+            *ties.notes,
+            *lacking,
+        ),
+        tuple(assumed),
+        inits,
+    ).checked()
+    if strict:
+        for note in (*closed.notes, *value_notes(closed)):
+            if note.hazard:
+                raise GluingError(note.text, note.place)
+    return closed
+
+
+def with_values(closed: ClosedModel, values: Mapping[str, Any]) -> ClosedModel:
+    """The model as `close` would give it with these values. Numbers that no bound reads spare most of that work."""
+    if not values:
+        return closed
+    filled = closed.source.fill(values)
+    if any(isinstance(value, str) for value in values.values()):
+        return close(filled)
+    changed = {own: filled.variables[own].formula for own in (resolve(filled, "variable", name) for name in values)}
+    numbers = {name: new for name, new in changed.items() if isinstance(new, Number) and name in closed.constants}
+    if len(numbers) < len(changed) or any(numbers[n] != closed.variables[n] for n in closed.structural & set(numbers)):
+        return close(filled)
+    late = attrs.evolve(closed, source=filled, variables={**closed.variables, **numbers})
+    if _becomes_infinite(closed, late):
+        return close(filled)
+    amounts = (init.amount for init in closed.unrounded_inits if init.strata)
+    if not numbers.keys().isdisjoint(variables_read(filled, amounts)):
+        late = attrs.evolve(late, inits=in_whole_copies(closed.unrounded_inits, constant_values(late.variables)))
+    return late.checked()
+
+
+def _becomes_infinite(before: ClosedModel, after: ClosedModel) -> bool:
+    """Whether a stratified rule may now be infinite, so that its parts have to be joined."""
+    rates = [rate for rule in after.rules if rule.refinements for rate in rule.formulas()]
+    formulas = [*map(Name, after.constants), *rates] if rates else []
+    values = ((after.value(formula), formula) for formula in formulas)
+    return any(value and not math.isfinite(value) and value != before.value(formula) for value, formula in values)
+
+
+def _check_nothing_open(model: Model) -> None:
+    lines, names = [], model.open_names
+    for name in names:
+        variable = model.variables[name]
+        if variable.declared:
+            arguments = f"({', '.join(variable.arguments)})" if variable.arguments else ""
+            lines.append(f"{name}{arguments} is still open")
+        else:
+            known = [other for other, v in model.variables.items() if v.declared] if len(lines) < 20 else []
+            lines.append(f"variable '{name}' is not declared{variable_hint(name, known)}")
+    if lines:
+        places = [model.variables[name].place for name in names]
+        rest = [f"{place}: {line}" if place else line for place, line in zip(places[1:], lines[1:], strict=True)]
+        advice = "Give each a value: with %var, with --set NAME=VALUE, under [set] in an assembly, or with .fill(…)."
+        raise ModelError("\n".join([lines[0], *rest, advice]), places[0])
+
+
+def check_agreement(model: Model) -> None:
+    """Refuse what modules dispute: a shared value, a default state, or who initialises a shared agent."""
+    for name, variable in model.variables.items():
+        if _is_disputed(variable):
+            shown = side_by_side([(given.owner, f"{name} = {given.formula}") for given in variable.definitions])
+            raise GluingError(
+                f"modules give the shared parameter {name} different values.\n{shown}\n"
+                f"Choose one under [set] in the assembly, or with --set {name}=VALUE.",
+                variable.definitions[1].place,
+            )
+    for agent, site, kind in model.signature.sites():
+        if len(kind.defaults) > 1:
+            modules = ", ".join(".".join(origin.path) for origin in model.origins_of(("site", agent, site)))
+            raise GluingError(
+                f"modules {modules} give site {site} of agent {agent} different default states: "
+                f"{' and '.join(kind.defaults)}.\n"
+                f'List the same state first in each, or put "{agent}.{site}" = "{kind.defaults[0]}" under [set].'
+            )
+    owners: dict[str, Init] = {}
+    for init in model.inits:
+        for thing in [f"token {init.token}"] if init.token else [f"agent {agent.type}" for agent in init.graph]:
+            if (first := owners.setdefault(thing, init)).path != init.path:
+                raise GluingError(
+                    f"both '{'.'.join(first.path)}' and '{'.'.join(init.path)}' initialise the shared {thing}"
+                    f"{f' (see also {first.place})' if first.place else ''}; keep the %init in one of them",
+                    init.place,
+                )
+
+
+def _is_disputed(variable: Variable) -> bool:
+    formulas = list(variable.formulas())
+    if all(is_constant(formula, {}) and not formula.locals() for formula in formulas):
+        return len({float(evaluate_with(formula, {})) for formula in formulas}) > 1
+    return len(formulas) > 1
+
+
+def _with_functions_inlined(model: Model) -> Model:
+    def inlined(node: Expr) -> Expr:
+        if not isinstance(node, Name | Call):
+            return node
+        if node.name not in model.variables:
+            raise ModelError(f"variable '{node.name}' is not declared", node.place)
+        function = model.variables[node.name]
+        if len(function.arguments) != len(node.operands):
+            wanted = f"({', '.join(function.arguments)})" if function.arguments else "no arguments"
+            raise ModelError(f"{node.name} takes {wanted}, but is given {len(node.operands)}", node.place)
+        if isinstance(node, Name):
+            return node
+        body = function.definitions[0]
+        if any(isinstance(inner, Call) for inner in body.formula.walk()):
+            raise ModelError(f"the value of rate function {node.name} cannot call a rate function", body.place)
+        return body.formula.transformed(inlined).bind(dict(zip(function.arguments, node.operands, strict=True)))
+
+    return model.with_formulas(lambda formula: formula.transformed(inlined))
+
+
+def _in_order(model: Model) -> dict[str, Expr]:
+    formulas = {name: v.definitions[0].formula for name, v in model.variables.items() if not v.arguments}
+    return acyclic_order(model, formulas)
+
+
+def _with_numeric_bounds(signature: Signature, values: Mapping[str, float]) -> Signature:
+    agents = {agent: dict(sites) for agent, sites in signature.agents.items()}
+    for agent, site, kind in signature.sites():
+        if not kind.is_counter:
+            continue
+        ranges = [_numeric(extent, f"counter {site} of {agent}", values) for extent in kind.ranges]
+        if len(set(ranges)) > 1:
+            shown = side_by_side([(extent.owner, f"{agent}({site}{{{extent}}})") for extent in ranges])
+            raise GluingError(
+                f"wired ports differ: the counter ranges differ at site {site} of agent {agent}.\n{shown}\n"
+                "Give both the same bounds.",
+                ranges[-1].place,
+            )
+        agents[agent][site] = attrs.evolve(kind, ranges=(ranges[0],))
+    return attrs.evolve(signature, agents=agents)
+
+
+def _numeric(extent: Range, subject: str, values: Mapping[str, float]) -> Range:
+    ends = []
+    for bound in (extent.low, extent.high):
+        if not is_constant(bound, values):
+            raise ModelError(f"the bounds of {subject} can read only parameters", extent.place)
+        ends.append(value := float(evaluate_with(bound, values)))
+        if not abs(value) <= limits.COUNTER_MAGNITUDE or value != int(value):
+            raise ModelError(
+                f"a bound of {subject} must be a whole number within ±{limits.COUNTER_MAGNITUDE:,}, "
+                f"but {bound} is {number_text(value)}",
+                extent.place,
+            )
+    if ends[0] > ends[1]:
+        raise ModelError(
+            f"{subject} has no values: its minimum {ends[0]:g} is above its maximum {ends[1]:g}", extent.place
+        )
+    return attrs.evolve(extent, low=Number(ends[0]), high=Number(ends[1]))
+
+
+def _columns(observables: tuple[Observable, ...], signature: Signature) -> tuple[Observable, ...]:
+    columns: dict[str, Observable] = {}
+    for observable in observables:
+        for column in _spelt_out(observable, signature, limits.OBSERVABLES - len(columns)):
+            if columns.setdefault(column.name, column) is not column:
+                raise ModelError(f"two observables are named '{column.name}'", column.place)
+    names = distinct(columns, _HEADER)
+    return tuple(attrs.evolve(column, name=name) for column, name in zip(columns.values(), names, strict=True))
+
+
+def _spelt_out(observable: Observable, signature: Signature, room: int) -> Iterator[Observable]:
+    counts = [node for node in observable.formula.walk() if isinstance(node, Count)]
+    bounds = {r.name: signature.agents[c.pattern[r.agent].type][r.site].bounds for c in counts for r in c.reads}
+    ranges = {local: range(bounds[local][0], bounds[local][1] + 1) for local in observable.histogram_variables}
+    if math.prod(map(len, ranges.values())) > room:
+        raise ModelError(f"the model has more than the limit of {limits.OBSERVABLES:,} observables", observable.place)
+    for values in itertools.product(*ranges.values()):
+        yield _histogram_column(observable, dict(zip(ranges, values, strict=True)))
+
+
+def _histogram_column(observable: Observable, values: Mapping[str, int]) -> Observable:
+    def pinned(node: Expr) -> Expr:
+        if not isinstance(node, Count):
+            return node
+        draft = Draft(node.pattern)
+        for read in node.reads:
+            if read.name in values:
+                draft.set(read.agent, read.site, counter=(values[read.name],) * 2)
+        return Count(draft.graph())
+
+    name = observable.name
+    for local, value in values.items():
+        name = name.replace(f"{{{local}}}", str(value))
+    formula = observable.formula.transformed(pinned).bind({local: Number(value) for local, value in values.items()})
+    return Observable(name, formula, observable.place)
+
+
+def _guessed_defaults(model: Model) -> Iterator[Note]:
+    created = [(agent, init.place) for init in model.inits for agent in init.graph]
+    created += [(rule.right[new], rule.place) for rule in model.all_rules() for new in rule.span.created]
+    warned = set()
+    for agent, place in created:
+        for site, kind in model.signature.agents[agent.type].items():
+            guessed = len(kind.states) > 1 and not kind.defaults and agent.site(site).state is None
+            if guessed and (agent.type, site) not in warned:
+                warned.add((agent.type, site))
+                yield Note(
+                    f"no %agent gives a default state for site {site} of {agent.type}; using {kind.states[0]}", place
+                )
+
+
+def _renamed_columns(model: Model) -> Iterator[Note]:
+    for observable in model.observables:
+        if observable.name in _HEADER:
+            yield Note(f"every table has a column '{observable.name}', so this one gets a number", observable.place)

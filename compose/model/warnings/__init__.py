@@ -1,0 +1,1 @@
+"""What is legal, but may not be meant."""

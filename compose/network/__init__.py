@@ -1,0 +1,1 @@
+"""The species and reactions of a closed model, in factorised form."""

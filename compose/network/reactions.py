@@ -1,0 +1,210 @@
+"""Reactions: a rule's components spread over distinct complexes, with tables of what becomes of those complexes."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from compose.base.collections import partition
+from compose.graphs.embeddings import Embedding
+from compose.graphs.sitegraph import Site, SiteGraph, disjoint_union
+from compose.network.catalogue import Catalogue
+from compose.network.shapes import Shape, bare, tested_range
+from compose.network.variants import Locality, Pool, Variant
+from compose.rules.rewriting import Derivation, is_admissible, rewrite
+from compose.rules.rule import Rule
+from compose.rules.span import Span
+
+NOTHING, NO_EVENT, WEIGHTLESS, OVERSTEPS = -1, -2, -3, -4
+"""What a row of products can start with instead of a species. `OVERSTEPS - i` blames step `i` of the rule."""
+
+
+class Placement(NamedTuple):
+    """An embedding of a pool's bare pattern in a shape."""
+
+    shape: Shape
+    images: tuple[int, ...]
+
+
+class Batch(NamedTuple):
+    """Entries `first`, `first + 1`, … of a side: species that match at one placement."""
+
+    placement: Placement
+    first: int
+    species: np.ndarray
+    coordinates: np.ndarray
+    weightless: np.ndarray
+
+
+@attrs.define(eq=False)
+class Side:
+    """A pool over species. It has one *entry* for each embedding of its pattern in each species."""
+
+    pool: Pool
+    batches: list[Batch] = attrs.Factory(list)
+    size: int = 0
+    types: frozenset[str] = attrs.Factory(lambda self: frozenset(a.type for a in self.pool.pattern), takes_self=True)
+
+    @property
+    def species(self) -> np.ndarray:
+        return np.concatenate([np.zeros(0, np.int64), *(batch.species for batch in self.batches)])
+
+    def counters(self, batches: Sequence[Batch]) -> dict[str, np.ndarray]:
+        """For each local of the weight, its value in each entry of these batches."""
+
+        def column(batch: Batch, agent: int, site: str) -> np.ndarray:
+            return batch.coordinates[:, batch.placement.shape.column[batch.placement.images[agent], site]]
+
+        return {
+            name: np.concatenate([np.zeros(0), *(column(batch, agent, site) for batch in batches)])
+            for name, agent, site in self.pool.reads
+        }
+
+
+@attrs.define(eq=False)
+class Reaction:
+    """One entry from each side, in distinct complexes. `positions[i]` places side i's pattern in the left side."""
+
+    variant: Variant
+    sides: list[Side]
+    positions: list[list[int]]
+    horizon: float
+    blocks: list[Block] = attrs.field(init=False)
+
+    def __attrs_post_init__(self) -> None:
+        overlay = self.variant.rule.overlay()
+        links = [(part[0], other) for part in (*overlay.components(), *self.positions) for other in part]
+        self.blocks = [Block(self, agents) for agents in partition(range(len(overlay)), links)]
+
+
+class _Recipe(NamedTuple):
+    """Each product's coordinates are `reactants[:, source] + offset`, where the last column of `reactants` is 0."""
+
+    products: list[tuple[Shape, np.ndarray, np.ndarray]]
+    limits: list[tuple[int, int, int]]
+
+
+class Block:
+    """The sides that a rule joins or leaves alone, and what it makes of them.
+
+    Blocks are independent, so a rule that acts on two complexes without binding them needs no table of pairs.
+    """
+
+    def __init__(self, reaction: Reaction, agents: list[int]) -> None:
+        self.reaction = reaction
+        rule = reaction.variant.rule
+        self.sides = [index for index, positions in enumerate(reaction.positions) if positions[0] in agents]
+        self._before = [position for index in self.sides for position in reaction.positions[index]]
+        self._after = [rule.span.kept[position] for position in self._before if position in rule.span.kept]
+        self._after += [rule.span.created[i - len(rule.left)] for i in agents if i >= len(rule.left)]
+        kept = {
+            i: self._after.index(rule.span.kept[old]) for i, old in enumerate(self._before) if old in rule.span.kept
+        }
+        left, right = bare(rule.left.restricted(self._before)), bare(rule.right.restricted(self._after))
+        self._bare = Rule(Span.between(left, right, kept))
+        self._recipes: dict[tuple[Placement, ...], _Recipe | None] = {}
+        self._done = [0] * len(self.sides)
+        self._rows: list[tuple[list[np.ndarray], np.ndarray]] = []
+
+    def catch_up(self, catalogue: Catalogue, rewritten: dict[Embedding | tuple, Derivation]) -> None:
+        """Work out the products of each combination of entries that has not been seen."""
+        batches = [self.reaction.sides[index].batches for index in self.sides]
+        if not batches and not self._rows:
+            self._add_rows((), catalogue, rewritten)
+        for turn in range(len(batches)):
+            choices = [own[:done] for own, done in zip(batches, self._done, strict=True)]
+            choices[turn] = batches[turn][self._done[turn] :]
+            self._done[turn] = len(batches[turn])
+            for combination in itertools.product(*choices):
+                self._add_rows(combination, catalogue, rewritten)
+
+    def products(self) -> np.ndarray:
+        """Indexed by an entry of each side and then by product, padded with `NOTHING`."""
+        sizes = [self.reaction.sides[index].size for index in self.sides]
+        table = np.full((*sizes, max((rows.shape[1] for _, rows in self._rows), default=1)), NOTHING, np.int32)
+        for entries, rows in self._rows:
+            table[..., : rows.shape[1]][tuple(entries)] = rows if entries else rows[0]
+        return table
+
+    def _add_rows(self, batches: Sequence[Batch], catalogue: Catalogue, rewritten: dict) -> None:
+        sizes = [len(batch.species) for batch in batches]
+        catalogue.spend("steps")
+        catalogue.spend("table_rows", math.prod(sizes))
+        picks = list(zip(batches, np.indices(sizes).reshape(len(sizes), math.prod(sizes)), strict=True))
+        reactants = np.hstack([*(b.coordinates[pick] for b, pick in picks), np.zeros((math.prod(sizes), 1), np.int64)])
+        placements = tuple(batch.placement for batch in batches)
+        if placements not in self._recipes:
+            self._recipes[placements] = self._recipe(placements, catalogue, rewritten)
+        recipe = self._recipes[placements]
+        rows = np.full((len(reactants), max(len(recipe.products), 1) if recipe else 1), NOTHING if recipe else NO_EVENT)
+        if recipe:
+            for step, column, greatest in recipe.limits:
+                rows[reactants[:, column] > greatest, 0] = OVERSTEPS - step
+            for batch, pick in picks:
+                rows[batch.weightless[pick], 0] = WEIGHTLESS
+            possible = rows[:, 0] == NOTHING
+            for index, (shape, source, offset) in enumerate(recipe.products):
+                rows[possible, index] = catalogue.numbers(shape, reactants[possible][:, source] + offset)
+        self._rows.append(([batch.first + pick for batch, pick in picks], rows))
+
+    def _recipe(self, placements: Sequence[Placement], catalogue: Catalogue, rewritten: dict) -> _Recipe | None:
+        """Rewrite the shapes once; the coordinates then follow for all their species at once."""
+        starts = np.cumsum([0, *(len(placement.shape.graph) for placement in placements)]).tolist()
+        host = disjoint_union(placement.shape.graph for placement in placements)
+        images = [start + image for start, p in zip(starts, placements, strict=False) for image in p.images]
+        match = Embedding(self._bare.left, host, images)
+        if not (is_admissible(self._bare, match) and self._has_locality(match)):
+            return None
+        if (key := (self._bare.span, match)) not in rewritten:
+            catalogue.spend("rewrites")
+            rewritten[key] = rewrite(self._bare, match)
+        keys = [(start + i, site) for start, p in zip(starts, placements, strict=False) for i, site in p.shape.kinds]
+        return self._coordinates_after(rewritten[key], match, {key: i for i, key in enumerate(keys)}, catalogue)
+
+    def _has_locality(self, match: Embedding) -> bool:
+        variant = self.reaction.variant
+        if variant.locality is Locality.ANY or len(self.reaction.sides) > 1 or not self.sides:
+            return True
+        first, second = ([match(self._before.index(i)) for i in part] for part in variant.rule.left.components())
+        return (match.target.distance(first, second) <= self.reaction.horizon) == (
+            variant.locality is Locality.TOGETHER
+        )
+
+    def _coordinates_after(
+        self, derivation: Derivation, match: Embedding, column: dict[tuple[int, str], int], catalogue: Catalogue
+    ) -> _Recipe:
+        rule, survivors, zero = self.reaction.variant.rule, derivation.survivors, len(column)
+        terms = {(survivors[old], site): (index, 0) for (old, site), index in column.items() if old in survivors}
+        for position, site in self._assignments():
+            kind = catalogue.signature.agents[rule.right[position].type][site.name]
+            if kind.states or kind.is_counter:
+                terms[derivation.comatch(self._after.index(position)), site.name] = (zero, tested_range(kind, site)[0])
+        limits = []
+        for index, (agent, name, delta) in enumerate(rule.steps):
+            if agent in self._before:
+                old = match(self._before.index(agent))
+                terms[survivors[old], name] = (column[old, name], delta)
+                greatest = catalogue.signature.agents[rule.left[agent].type][name].bounds[1]
+                limits.append((index, column[old, name], greatest - delta))
+        return _Recipe(
+            [_product(derivation.result, part, terms, catalogue) for part in derivation.result.components()], limits
+        )
+
+    def _assignments(self) -> Iterator[tuple[int, Site]]:
+        """The sites of the right side whose values the rule sets outright."""
+        span = self.reaction.variant.rule.span
+        yield from ((span.kept[old], site) for old, site in span.written("state") if old in self._before)
+        yield from ((new, site) for new in span.created if new in self._after for site in span.right[new].sites)
+
+
+def _product(
+    result: SiteGraph, component: list[int], terms: dict[tuple[int, str], tuple[int, int]], catalogue: Catalogue
+) -> tuple[Shape, np.ndarray, np.ndarray]:
+    shape, positions = catalogue.shape_of(result, component)
+    source, offset = np.array([terms[positions[i], site] for i, site in shape.kinds], np.int64).reshape(-1, 2).T
+    return shape, source, offset

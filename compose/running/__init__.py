@@ -1,0 +1,1 @@
+"""Ensembles, sweeps and their results."""

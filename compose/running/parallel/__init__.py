@@ -1,0 +1,1 @@
+"""Spread runs over threads, processes or a cluster."""

@@ -1,0 +1,1 @@
+"""What a closed model means to every engine: its generator, when interventions are due, and what a run gives."""

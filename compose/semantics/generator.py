@@ -1,0 +1,144 @@
+"""The Markov chain of a closed model, straight from the definitions."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import attrs
+
+from compose.expressions.evaluation import evaluate
+from compose.expressions.trees import Amount, Clock, Count, Expr, Local, Name
+from compose.graphs.canonical import canonical
+from compose.graphs.embeddings import Embedding, count, embeddings
+from compose.graphs.sitegraph import SiteGraph, disjoint_union
+from compose.model.closing.closed import ClosedModel, bad_rate
+from compose.rules.completion import check_no_overstep
+from compose.rules.rewriting import is_admissible, rewrite
+from compose.rules.rule import Rule
+from compose.signatures.signature import Signature
+
+
+@attrs.frozen
+class State:
+    """All that an expression can read. `updates` holds the variables that `$UPDATE` has replaced by numbers."""
+
+    mixture: SiteGraph
+    tokens: Mapping[str, float] = attrs.field(factory=dict)
+    clocks: Mapping[str, float] = attrs.field(factory=dict)
+    updates: Mapping[str, float] = attrs.field(factory=dict)
+
+
+class Outcome(NamedTuple):
+    """A state up to isomorphism: its canonical mixture, and its tokens that are not zero."""
+
+    mixture: SiteGraph
+    tokens: frozenset[tuple[str, float]] = frozenset()
+
+
+def initial_state(model: ClosedModel) -> State:
+    amounts = zip(model.inits, model.amounts, strict=True)
+    mixture = disjoint_union(init.graph for init, amount in amounts if init.graph for _ in range(int(amount)))
+    return State(mixture, model.initial_tokens, {"T": model.start_time, "Emax": math.inf, "Tmax": math.inf})
+
+
+class Valuation:
+    """The values of expressions in one state."""
+
+    def __init__(self, model: ClosedModel, state: State, counts: Counts | None = None) -> None:
+        self.model, self.state = model, state
+        self._counts = Counts.of(state.mixture) if counts is None else counts
+        self._variables = dict(model.constants)
+        for name, formula in model.variables.items():
+            if name not in self._variables:
+                self._variables[name] = state.updates[name] if name in state.updates else self(formula)
+
+    def __call__(self, formula: Expr, locals_: Mapping[str, float] | None = None) -> float:
+        def leaf(node: Expr) -> float:
+            match node:
+                case Name(name):
+                    return self._variables[name]
+                case Local(name):
+                    return (locals_ or {})[name]
+                case Amount(token):
+                    return self.state.tokens.get(token, 0.0)
+                case Clock(name):
+                    return self.state.clocks.get(name, 0.0)
+                case Count(pattern):
+                    return float(self._counts[pattern])
+            return math.nan
+
+        return float(evaluate(formula, leaf))
+
+    def rate(self, rule: Rule, match: Embedding) -> float:
+        """The rate at which this one embedding fires."""
+        counters = counter_values(rule, match)
+        formula = rule.formula
+        if rule.unary is not None:
+            first, second = ([match(position) for position in part] for part in rule.left.components())
+            distance = match.target.distance(first, second)
+            if distance < math.inf and (rule.horizon is None or distance <= self(rule.horizon, counters)):
+                formula = rule.unary
+        if not (rate := self(formula, counters)) >= 0:
+            raise bad_rate(rule, rate, self.model, self.state.clocks.get("T"))
+        return rate
+
+    def after(self, rule: Rule, match: Embedding) -> State:
+        """The state once the rule has fired at this embedding."""
+        mixture = rewritten(rule, match, self.model.signature)
+        tokens = dict(self.state.tokens)
+        for token, amount in self.token_changes(rule, match):
+            tokens[token] = tokens.get(token, 0.0) + amount
+        return attrs.evolve(self.state, mixture=mixture, tokens=tokens)
+
+    def token_changes(self, rule: Rule, match: Embedding) -> list[tuple[str, float]]:
+        return [(token, self(amount, counter_values(rule, match))) for token, amount in rule.tokens]
+
+
+class Counts(dict[SiteGraph, int]):
+    """The count of each pattern in one state, found when it is first asked for."""
+
+    def __init__(self, count_of: Callable[[SiteGraph], int]) -> None:
+        self._count_of = count_of
+
+    @classmethod
+    def of(cls, mixture: SiteGraph) -> Counts:
+        return cls(lambda pattern: count(pattern, mixture))
+
+    def __missing__(self, pattern: SiteGraph) -> int:
+        self[pattern] = self._count_of(pattern)
+        return self[pattern]
+
+
+def rewritten(rule: Rule, match: Embedding, signature: Signature) -> SiteGraph:
+    """The mixture once the rule has fired at this embedding."""
+    check_no_overstep(rule, match, signature)
+    return rewrite(rule, match).result
+
+
+def counter_values(rule: Rule, match: Embedding) -> dict[str, float]:
+    return {name: (match.target[match(agent)].site(site).counter or (0, 0))[0] for name, agent, site in rule.reads}
+
+
+def matches(rule: Rule, mixture: SiteGraph) -> Iterator[Embedding]:
+    return (match for match in embeddings(rule.left, mixture) if is_admissible(rule, match))
+
+
+def outcome(state: State) -> Outcome:
+    return Outcome(canonical(state.mixture), frozenset(item for item in state.tokens.items() if item[1]))
+
+
+def generator(model: ClosedModel, state: State, rules: Sequence[Rule] | None = None) -> dict[Outcome, float]:
+    """One row of the generator: the total rate of the events that lead from `state` to each outcome.
+
+    Events that change nothing are included. `rules` defaults to all of the model's.
+    """
+    valuation = Valuation(model, state)
+    rates: dict[Outcome, float] = defaultdict(float)
+    for rule in model.rules if rules is None else rules:
+        for match in matches(rule, state.mixture):
+            if rate := valuation.rate(rule, match):
+                rates[outcome(valuation.after(rule, match))] += rate
+    return dict(rates)

@@ -1,0 +1,1 @@
+"""Signatures, which type site graphs, and their morphisms."""

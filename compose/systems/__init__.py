@@ -1,1 +1,0 @@
-"""Open models: ports, gluing, filling, stratification and closing."""
