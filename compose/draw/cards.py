@@ -13,7 +13,7 @@ _HEADER, _ROW, _INSET, _RADIUS = 22, 19, 10, 6
 
 
 @attrs.frozen
-class Row:
+class CardRow:
     """A name at the left, and `badges` at the right."""
 
     name: str
@@ -25,7 +25,7 @@ class Row:
 class Card:
     title: str
     tint: str
-    rows: tuple[Row, ...] = ()
+    rows: tuple[CardRow, ...] = ()
     note: Scene = Scene()
     edge: str = MUTED
 

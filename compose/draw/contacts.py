@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from compose.analysis.influence import contact_map
-from compose.draw.cards import Card, Row, badge, node_for
+from compose.draw.cards import Card, CardRow, badge, node_for
 from compose.draw.layout import End, arrange
 from compose.draw.rendering import check_count
 from compose.draw.scene import INK, MUTED, Scene, paragraph, text, titled
@@ -36,7 +36,7 @@ def contact_scene(model: Model) -> Scene:
 
 
 def _card(agent: str, tint: str, sites: Mapping[str, SiteType], modules: Sequence[str]) -> Card:
-    rows = tuple(Row(name, _badges(kind)) for name, kind in sites.items())
+    rows = tuple(CardRow(name, _badges(kind)) for name, kind in sites.items())
     return Card(agent, tint, rows, paragraph(f"in {', '.join(modules)}" if modules else "", 26, 8, lines=3))
 
 

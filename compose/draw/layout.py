@@ -40,7 +40,7 @@ Edge = tuple[End, End]
 
 
 @attrs.frozen
-class Layout:
+class Arrangement:
     """Each of `nodes` is as wide as its column. `outward` is the side of each box that faces away from the centre."""
 
     nodes: Mapping[int, Node]
@@ -77,7 +77,7 @@ def _bulge(span: float) -> float:
     return min(18 + span / 5, 60)
 
 
-def arrange(nodes: Sequence[Node], edges: Sequence[Edge], room: float = 520) -> Layout:
+def arrange(nodes: Sequence[Node], edges: Sequence[Edge], room: float = 520) -> Arrangement:
     """Connected parts follow one another in rows about `room` wide."""
     graph = nx.Graph()
     graph.add_nodes_from(range(len(nodes)))
@@ -97,7 +97,7 @@ def arrange(nodes: Sequence[Node], edges: Sequence[Edge], room: float = 520) -> 
     columns = {node: column for part in parts for node, column in part.columns.items()}
     outward = {node: side for part in parts for node, side in part.outward.items()}
     widened = {node: part.nodes[node] for part in parts for node in part.nodes}
-    return Layout(widened, edges, corners, columns, outward, complex(width, max(top - _GAP, 0)))
+    return Arrangement(widened, edges, corners, columns, outward, complex(width, max(top - _GAP, 0)))
 
 
 def _columns(graph: nx.Graph) -> dict[int, int]:
@@ -112,7 +112,7 @@ def _columns(graph: nx.Graph) -> dict[int, int]:
     return columns
 
 
-def _connected(given: Sequence[Node], edges: Sequence[Edge], columns: Mapping[int, int]) -> Layout:
+def _connected(given: Sequence[Node], edges: Sequence[Edge], columns: Mapping[int, int]) -> Arrangement:
     members = {
         column: [node for node in columns if columns[node] == column] for column in sorted(set(columns.values()))
     }
@@ -124,7 +124,7 @@ def _connected(given: Sequence[Node], edges: Sequence[Edge], columns: Mapping[in
     last_on_left = 0 if min(members) == 0 < max(members) else -1
     outward = {node: LEFT if column <= last_on_left else RIGHT for node, column in columns.items()}
     highest = min(tops.values())
-    draft = Layout(nodes, edges, {node: (top - highest) * 1j for node, top in tops.items()}, columns, outward, 0)
+    draft = Arrangement(nodes, edges, {node: (top - highest) * 1j for node, top in tops.items()}, columns, outward, 0)
     gutters = _gutters(draft)
     lefts, right = {}, 0.0
     for column in members:
@@ -163,7 +163,7 @@ def spread(wanted: Sequence[float], gaps: Sequence[float], limit: float = math.i
     return (packed + isotonic_regression(wanted - packed).x.clip(-limit, limit - packed[-1])).tolist()
 
 
-def _gutters(draft: Layout) -> dict[int, float]:
+def _gutters(draft: Arrangement) -> dict[int, float]:
     """The room that links need to the left of each column."""
     gutters: dict[int, float] = {}
     for column, width in _link_widths(draft):
@@ -171,7 +171,7 @@ def _gutters(draft: Layout) -> dict[int, float]:
     return gutters
 
 
-def _link_widths(draft: Layout) -> Iterator[tuple[int, float]]:
+def _link_widths(draft: Arrangement) -> Iterator[tuple[int, float]]:
     for one, other in draft.edges:
         side = draft.side(one, other)
         span = abs((draft.point(one, side) - draft.point(other, side)).imag)

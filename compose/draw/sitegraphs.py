@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import attrs
 
-from compose.draw.cards import Card, Row, badge, node_for
-from compose.draw.layout import MARGIN, RIGHT, Edge, End, Layout, arrange
+from compose.draw.cards import Card, CardRow, badge, node_for
+from compose.draw.layout import MARGIN, RIGHT, Arrangement, Edge, End, arrange
 from compose.draw.rendering import check_count
 from compose.draw.scene import FAINT, INK, MUTED, PAPER, TINTS, Scene, Shape, above, curve, dot, legend, straight, text
 from compose.graphs.sitegraph import FREE, Agent, Bond, BoundTo, Site, SiteGraph, Stub, counter_text
@@ -83,7 +83,7 @@ def _card(view: View, place: int, agent: Agent, sites: Sequence[str], tint: str)
     return Card(agent.type, tint, tuple(_row(view, place, agent.site(name)) for name in sites), edge=edge)
 
 
-def _row(view: View, place: int, site: Site) -> Row:
+def _row(view: View, place: int, site: Site) -> CardRow:
     badges = []
     if site.state is not None:
         badges.append(badge(site.state, view.colour(place, site.name, "state")))
@@ -93,7 +93,7 @@ def _row(view: View, place: int, site: Site) -> Row:
         badges.append(badge(counter_text(site.counter), view.colour(place, site.name, "counter")))
     if isinstance(site.link, BoundTo):
         badges.append(text(f"to {site.link.site}.{site.link.type}", 9, MUTED))
-    return Row(site.name, tuple(badges), INK if badges or site.link else FAINT)
+    return CardRow(site.name, tuple(badges), INK if badges or site.link else FAINT)
 
 
 def _bonds(view: View, sites: Mapping[int, list[str]]) -> Iterator[tuple[Edge, str]]:
@@ -105,18 +105,18 @@ def _bonds(view: View, sites: Mapping[int, list[str]]) -> Iterator[tuple[Edge, s
                 yield (one, other), view.colour(place, name, "link")
 
 
-def card_shapes(layout: Layout, cards: Mapping[int, Card]) -> Iterator[Shape]:
+def card_shapes(layout: Arrangement, cards: Mapping[int, Card]) -> Iterator[Shape]:
     for node, card in cards.items():
         yield from card.scene(layout.nodes[node].size).placed(layout.corners[node])
 
 
-def bond_shapes(layout: Layout, colours: Mapping[Edge, str]) -> Iterator[Shape]:
+def bond_shapes(layout: Arrangement, colours: Mapping[Edge, str]) -> Iterator[Shape]:
     for edge, colour in colours.items():
         route = layout.route(*edge)
         yield from (curve(route, colour), dot(route[0], colour), dot(route[-1], colour))
 
 
-def _stubs(layout: Layout, view: View, sites: Mapping[int, list[str]]) -> Iterator[Shape]:
+def _stubs(layout: Arrangement, view: View, sites: Mapping[int, list[str]]) -> Iterator[Shape]:
     for place, agent in view.agents():
         for site in agent.sites:
             if site.link is not None and not isinstance(site.link, Bond):

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from compose.draw.cards import Card, Row, node_for
-from compose.draw.layout import End, Layout, arrange
+from compose.draw.cards import Card, CardRow, node_for
+from compose.draw.layout import Arrangement, End, arrange
 from compose.draw.rendering import check_count
 from compose.draw.scene import (
     FAINT,
@@ -73,7 +73,7 @@ def _module_card(name: str, module: Model) -> Card:
     facts.append(f"{len(module.rules):,} rule{'s' * (len(module.rules) != 1)}")
     facts += [f"takes {', '.join(module.open_names)}"] if module.open_names else []
     note = above([paragraph(fact, _COLUMNS, 8.5, lines=3) for fact in facts])
-    return Card(name, _MODULE_TINT, tuple(map(Row, module.ports)), note)
+    return Card(name, _MODULE_TINT, tuple(map(CardRow, module.ports)), note)
 
 
 def _wire_card(wiring: Wiring, wire: str) -> Card:
@@ -92,7 +92,7 @@ def _wire_card(wiring: Wiring, wire: str) -> Card:
     return Card(wire, _WIRE_TINT, note=above([paragraph(line, _COLUMNS, 8.5, INK, 3) for line in lines]))
 
 
-def _outlet(layout: Layout, node: int) -> list[Shape]:
+def _outlet(layout: Arrangement, node: int) -> list[Shape]:
     """A line from a wire up or down to the frame; a short one, if there are boxes in the way of both."""
     top, size = layout.corners[node] + layout.nodes[node].size.real / 2, layout.nodes[node].size
     in_line = [at.imag for n, at in layout.corners.items() if -6 < top.real - at.real < layout.nodes[n].size.real + 6]

@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 Cell = frozenset[int]
 
 
-class Network:
+class GraphPair:
     """Two networks as one: build the first, call `start_second`, and build the other."""
 
     def __init__(self) -> None:
@@ -37,7 +37,7 @@ class Network:
 class _Colouring:
     """Cells of nodes that nothing has yet told apart. An isomorphism keeps each node in its cell."""
 
-    def __init__(self, network: Network, cells: list[Cell], colours: list[int]) -> None:
+    def __init__(self, network: GraphPair, cells: list[Cell], colours: list[int]) -> None:
         self.network, self.cells, self.colours = network, cells, colours
 
     def paired(self, one: int, other: int) -> _Colouring | None:
@@ -75,7 +75,7 @@ class _Colouring:
         return list(range(start, len(self.cells)))
 
 
-def _first_colouring(network: Network) -> _Colouring | None:
+def _first_colouring(network: GraphPair) -> _Colouring | None:
     by_label: dict[Hashable, list[int]] = defaultdict(list)
     for node, label in enumerate(network.labels):
         by_label[label].append(node)
@@ -86,7 +86,7 @@ def _first_colouring(network: Network) -> _Colouring | None:
 
 
 def matchings(
-    network: Network, nodes: Sequence[int], preferred: Callable[[int, int], bool]
+    network: GraphPair, nodes: Sequence[int], preferred: Callable[[int, int], bool]
 ) -> Iterator[dict[int, int] | None]:
     """Images in the second network for these nodes of the first, and `None` for each dead end of the search.
 

@@ -33,7 +33,7 @@ class Census(NamedTuple):
     tokens: tuple[Fraction, ...]
 
 
-class Placement(NamedTuple):
+class Reactants(NamedTuple):
     """The species of some different complexes, and for each component of a left side, which of them it lies in."""
 
     complexes: tuple[int, ...] = ()
@@ -91,7 +91,7 @@ class Transitions:
 
     def __init__(self, model: ClosedModel, species: Species, spend: Callable[[int], None]) -> None:
         self.model, self.species, self.spend = model, species, spend
-        self._matches: dict[tuple[int, Placement], list[Embedding]] = {}
+        self._matches: dict[tuple[int, Reactants], list[Embedding]] = {}
         self._products: dict[tuple[int, Embedding], Counter[int]] = {}
 
     def initial(self) -> Census:
@@ -126,10 +126,10 @@ class Transitions:
         rates.pop(state, None)
         return rates
 
-    def _placements(self, left: SiteGraph, state: Census) -> Iterator[tuple[Placement, int]]:
+    def _placements(self, left: SiteGraph, state: Census) -> Iterator[tuple[Reactants, int]]:
         """Each with the number of ways to pick its complexes."""
         size, numbers = len(left.components()), dict(state.species)
-        pending = [(Placement(), 1)]
+        pending = [(Reactants(), 1)]
         while pending:
             placement, ways = pending.pop()
             complexes, homes = placement
@@ -140,18 +140,18 @@ class Transitions:
             fitting = [species for species in numbers if self.species.matches(left, species)[len(homes)]]
             for home, species in enumerate(complexes):
                 if species in fitting:
-                    pending.append((Placement(complexes, (*homes, home)), ways))
+                    pending.append((Reactants(complexes, (*homes, home)), ways))
             for species in fitting:
                 spare = numbers[species] - complexes.count(species)
                 if spare > 0:
-                    pending.append((Placement((*complexes, species), (*homes, len(complexes))), ways * spare))
+                    pending.append((Reactants((*complexes, species), (*homes, len(complexes))), ways * spare))
 
-    def _matches_at(self, index: int, placement: Placement) -> list[Embedding]:
+    def _matches_at(self, index: int, placement: Reactants) -> list[Embedding]:
         if (index, placement) not in self._matches:
             self._matches[index, placement] = list(self._find_matches(self.model.rules[index], placement))
         return self._matches[index, placement]
 
-    def _find_matches(self, rule: Rule, placement: Placement) -> Iterator[Embedding]:
+    def _find_matches(self, rule: Rule, placement: Reactants) -> Iterator[Embedding]:
         graphs = [self.species.graphs[species] for species in placement.complexes]
         mixture = disjoint_union(graphs)
         starts = [0, *itertools.accumulate(map(len, graphs))]
@@ -166,7 +166,7 @@ class Transitions:
                 yield match
 
     def _species_after(
-        self, state: Census, index: int, placement: Placement, match: Embedding
+        self, state: Census, index: int, placement: Reactants, match: Embedding
     ) -> tuple[tuple[int, int], ...]:
         if (index, match) not in self._products:
             result = rewritten(self.model.rules[index], match, self.model.signature)

@@ -48,7 +48,7 @@ class Table:
 
 
 @attrs.frozen(eq=False)
-class Channel:
+class Flux:
     """One row from each table fires at `rate` times their weights and reactants.
 
     A `signed` channel only moves a token whose amount varies, so its rate is the rule's times that amount.
@@ -92,7 +92,7 @@ class Coordinates:
                     self.faults.append(overstep(rule, agent, site, model.signature))
 
 
-def channels_of(reaction: Reaction, model: ClosedModel, coordinates: Coordinates) -> Iterator[Channel]:
+def channels_of(reaction: Reaction, model: ClosedModel, coordinates: Coordinates) -> Iterator[Flux]:
     variant = reaction.variant
     tables = [_table(reaction, index, coordinates) for index in range(len(reaction.blocks))]
     made = sum((table.change.toarray()[:, 0] for table in tables if not table.sides), np.zeros(coordinates.size))
@@ -107,10 +107,10 @@ def channels_of(reaction: Reaction, model: ClosedModel, coordinates: Coordinates
             made[coordinates.index[Amount(token)]] += value
         else:
             one = (np.arange(coordinates.size) == coordinates.index[Amount(token)]) * 1.0
-            yield Channel(variant, Apply("*", (variant.scalar, amount)), _also_making(idle, one), signed=True)
+            yield Flux(variant, Apply("*", (variant.scalar, amount)), _also_making(idle, one), signed=True)
     if not np.isfinite(made).all():
         raise ModelError(f"rule '{variant.rule.label}' moves an infinite or undefined amount", variant.rule.place)
-    yield Channel(variant, variant.scalar, _also_making(tables, made))
+    yield Flux(variant, variant.scalar, _also_making(tables, made))
 
 
 def _spontaneous(size: int) -> Table:

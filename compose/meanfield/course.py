@@ -14,7 +14,7 @@ from compose.expressions.trees import ZERO, Amount
 from compose.graphs.canonical import canonical
 from compose.graphs.sitegraph import SiteGraph
 from compose.meanfield import bulk, triggers
-from compose.meanfield.channels import Channel
+from compose.meanfield.channels import Flux
 from compose.meanfield.flow import Flow
 from compose.meanfield.formulas import Context, Scope
 from compose.meanfield.rounding import rounded_effect, rounded_inits
@@ -65,7 +65,7 @@ class Course:
         top, bottom = schedule.period_ratio(self.system.interventions[index].period or 1.0)
         return self.rings[index] * top / bottom
 
-    def fast_meetings(self, meetings: tuple[Channel, ...], span: float) -> list[Channel]:
+    def fast_meetings(self, meetings: tuple[Flux, ...], span: float) -> list[Flux]:
         """An infinite rate between complexes that keep arising is followed as a very large one."""
         population = max(self.state[: self.system.coordinates.species].sum(), 1.0)
         return [at_rate(c, _MEETING_SPEED / span / population ** (len(c.sides) - 1)) for c in meetings]
@@ -143,7 +143,7 @@ class Course:
         amounts = {canonical(catalogue.graph(number)): float(f"{self.state[number]:.9g}") for number in present}
         return Counter(amounts), {name: float(self.state[index[Amount(name)]]) for name in self.model.signature.tokens}
 
-    def _apply(self, rules: Mapping[int, list[Channel]], times: float) -> None:
+    def _apply(self, rules: Mapping[int, list[Flux]], times: float) -> None:
         for origin in rules.keys() - self._bulk_flows.keys():
             channels = [channel if channel.signed else at_rate(channel, 1) for channel in rules[origin]]
             self._bulk_flows[origin] = self.system.flow(channels, self.model)

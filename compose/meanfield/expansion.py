@@ -13,7 +13,7 @@ import numpy as np
 
 from compose.base.errors import Declined
 from compose.expressions.trees import Expr, Number, product
-from compose.meanfield.channels import Channel, Table
+from compose.meanfield.channels import Flux, Table
 from compose.meanfield.course import Course
 from compose.meanfield.system import System
 from compose.model.closing.closed import ClosedModel
@@ -22,7 +22,7 @@ from compose.model.closing.closed import ClosedModel
 class PlainReaction(NamedTuple):
     """It runs at `rate` times the amount of each of `reactants`. `change` is by coordinate."""
 
-    channel: Channel
+    channel: Flux
     rate: Expr
     reactants: tuple[int, ...]
     change: dict[int, float]
@@ -60,11 +60,11 @@ class Expansion:
             if used.sum() == known:
                 return used & ~system.instants.transient
 
-    def _live(self, channel: Channel) -> Channel:
+    def _live(self, channel: Flux) -> Flux:
         tables = (table.rows(self._used[table.reactants].all(axis=1)) for table in channel.tables)
         return attrs.evolve(channel, tables=tuple(tables))
 
-    def _multiplied_out(self, channel: Channel) -> Iterator[PlainReaction]:
+    def _multiplied_out(self, channel: Flux) -> Iterator[PlainReaction]:
         """Embeddings that differ only by a symmetry make one reaction."""
         found: Counter[tuple[Expr, tuple[int, ...], tuple[tuple[int, float], ...]]] = Counter()
         for rows in itertools.product(*(list(self._rows(table)) for table in channel.tables)):

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from compose.expressions.trees import Expr
-from compose.meanfield.channels import Channel, Table, incidence
+from compose.meanfield.channels import Flux, Table, incidence
 from compose.meanfield.formulas import Context, Readings
 from compose.meanfield.instants import diagonal
 from compose.model.closing.closed import ClosedModel
@@ -77,7 +77,7 @@ class Flow:
     the other tables.
     """
 
-    def __init__(self, channels: Sequence[Channel], network: Network, model: ClosedModel, readings: Readings) -> None:
+    def __init__(self, channels: Sequence[Flux], network: Network, model: ClosedModel, readings: Readings) -> None:
         self.size = size = readings.matrix.shape[1]
         constants = {channel: model.value(channel.rate) for channel in channels}
         self.channels = [channel for channel in channels if constants[channel] != 0]
@@ -180,7 +180,7 @@ class Flow:
         left = changes @ sparse.hstack([by_total[:, :tables], sparse.csr_array(by_reading)])
         return Jacobian(*map(sparse.csr_array, (direct, left, self._sums @ gradients)))
 
-    def totals(self, channel: Channel, state: np.ndarray) -> list[float]:
+    def totals(self, channel: Flux, state: np.ndarray) -> list[float]:
         """For each table of one of `channels`, the weighted number of its matches."""
         monomials = self._monomials.values(state)
         return [float((self._weights[table] * monomials[self._monomials.of[table]]).sum()) for table in channel.tables]

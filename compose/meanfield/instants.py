@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from compose.base.errors import Declined
-from compose.meanfield.channels import Channel, Coordinates, incidence
+from compose.meanfield.channels import Coordinates, Flux, incidence
 
 _DOUBLINGS = 24
 _NEGLIGIBLE = 1e-15
@@ -21,7 +21,7 @@ def diagonal(values: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array(sparse.diags_array(np.asarray(values, float)))
 
 
-def by_rule(channels: Sequence[Channel]) -> dict[int, list[Channel]]:
+def by_rule(channels: Sequence[Flux]) -> dict[int, list[Flux]]:
     rules = defaultdict(list)
     for channel in channels:
         rules[channel.variant.origin].append(channel)
@@ -38,7 +38,7 @@ class Instants:
     then no species has a fate of its own, and all the rules take turns together.
     """
 
-    def __init__(self, channels: Sequence[Channel], coordinates: Coordinates) -> None:
+    def __init__(self, channels: Sequence[Flux], coordinates: Coordinates) -> None:
         for channel in channels:
             if channel.signed:
                 raise _declined(channel, "has an infinite rate and moves an amount of token that varies")
@@ -53,7 +53,7 @@ class Instants:
         mean = sum(self._steps.values(), sparse.csr_array((size, size))) @ diagonal(1 / np.maximum(choices, 1))
         self._step = diagonal(np.ones(size)) + mean
         self.fate = self._limit(coordinates.endless)
-        self._tie: Channel | None = None
+        self._tie: Flux | None = None
         self.touchy = self._touchy(choices)
         for channel in channels:
             self._check_alone(channel)
@@ -62,7 +62,7 @@ class Instants:
         self._check_no_chains()
         self.culprit = channels[-1].variant.rule if channels else None
 
-    def resolved(self, channel: Channel) -> Channel:
+    def resolved(self, channel: Flux) -> Flux:
         """The channel with no transient reactant, and with fates for products."""
         if not self.transient.any():
             return channel
@@ -75,7 +75,7 @@ class Instants:
             raise self._unresolved_tie()
         return self.fate @ state
 
-    def _reactants(self, channels: Sequence[Channel]) -> np.ndarray:
+    def _reactants(self, channels: Sequence[Flux]) -> np.ndarray:
         species = [table.reactants.ravel() for channel in channels for table in channel.tables]
         return np.bincount(np.concatenate(species), minlength=self._size)
 
@@ -109,7 +109,7 @@ class Instants:
             touchy |= earlier
         return touchy
 
-    def _check_alone(self, channel: Channel) -> None:
+    def _check_alone(self, channel: Flux) -> None:
         """A touchy complex that arises alone has its tie to itself."""
         if self.touchy.any():
             made = [table.change.maximum(0) for table in channel.tables if len(table)]
@@ -129,7 +129,7 @@ class Instants:
                     raise _order_matters(first[0], second[0])
 
 
-def _rivalry(channels: Sequence[Channel]) -> Declined | None:
+def _rivalry(channels: Sequence[Flux]) -> Declined | None:
     """Why to decline, should it recur, if a rule between complexes competes with another for a species."""
     for first, second in itertools.permutations(by_rule(channels).values(), 2):
         if any(len(channel.sides) != 1 for channel in (*first, *second)):
@@ -139,15 +139,15 @@ def _rivalry(channels: Sequence[Channel]) -> Declined | None:
     return None
 
 
-def _order_matters(one: Channel, other: Channel) -> Declined:
+def _order_matters(one: Flux, other: Flux) -> Declined:
     return _declined(one, f"and rule '{other.variant.rule.label}' have infinite rates, and their order matters")
 
 
-def _touched(channels: Sequence[Channel], sign: int) -> np.ndarray:
+def _touched(channels: Sequence[Flux], sign: int) -> np.ndarray:
     """The coordinates that some row raises, or for the sign -1 lowers."""
     tables = (table for channel in channels for table in channel.tables)
     return np.any([(sign * table.change).maximum(0).sum(axis=1) > 0 for table in tables], axis=0)
 
 
-def _declined(channel: Channel, reason: str) -> Declined:
+def _declined(channel: Flux, reason: str) -> Declined:
     return Declined(f"rule '{channel.variant.rule.label}' {reason}", channel.variant.rule.place)

@@ -10,7 +10,7 @@ import numpy as np
 
 from compose.base.errors import ModelWarning
 from compose.meanfield.linear import quiet_arithmetic
-from compose.meanfield.running import Run
+from compose.meanfield.running import Integration
 from compose.meanfield.solving import TooFaint
 from compose.meanfield.system import System
 from compose.model.closing.closed import ClosedModel
@@ -28,7 +28,7 @@ class RateEquations:
         return RateEquations(model, self.system.for_model(model))
 
     def solve(self, times: np.ndarray, poll: Callable[[], None]) -> Trace:
-        start = functools.partial(Run, self.system, self.model, self.flow, np.asarray(times, float), poll)
+        start = functools.partial(Integration, self.system, self.model, self.flow, np.asarray(times, float), poll)
         with quiet_arithmetic():
             try:
                 run = start(strict=False)

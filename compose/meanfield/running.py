@@ -13,14 +13,14 @@ import numpy as np
 from compose.base.errors import Declined
 from compose.expressions.trees import TRUE, Expr
 from compose.meanfield import stepping
-from compose.meanfield.channels import Channel
+from compose.meanfield.channels import Flux
 from compose.meanfield.course import Course
 from compose.meanfield.exponential import exponential
 from compose.meanfield.flow import Flow
 from compose.meanfield.formulas import Context
 from compose.meanfield.negligible import negligible_amounts
 from compose.meanfield.scales import Scales
-from compose.meanfield.solving import Dense, Leg, Step
+from compose.meanfield.solving import Dense, Leg, SolverStep
 from compose.meanfield.system import System
 from compose.meanfield.terms import Terms
 from compose.meanfield.timetable import MOST_PIECES, Stretch, Timetable, just_after, just_before
@@ -43,7 +43,7 @@ _TOO_MANY_WINDOWS = Note(
 )
 
 
-class Run:
+class Integration:
     """Unless it is `strict`, it saves work on amounts that seem not to matter, and raises `TooFaint` if they do."""
 
     def __init__(
@@ -53,7 +53,7 @@ class Run:
         self.end, self.span = float(times[-1]), float(times[-1] - times[0])
         self.course = Course(system, model, float(times[0]), self.end)
         self.values = np.empty((len(times), len(model.observables)))
-        self._flows: dict[tuple[Channel, ...], Flow] = {(): flow}
+        self._flows: dict[tuple[Flux, ...], Flow] = {(): flow}
         self._unwritten: list[np.ndarray] = []
         self.course.context = attrs.evolve(self.course.context, bands={})
         self._scales = Scales(flow.size, system.coordinates.first_fault, negligible_amounts(system, model), strict)
@@ -155,7 +155,7 @@ class Run:
         self.poll()
         return True
 
-    def _go_through(self, step: Step, watch: Watch) -> float | None:
+    def _go_through(self, step: SolverStep, watch: Watch) -> float | None:
         """Sample and refresh through one step, up to the first moment, if any, at which the solver must stop."""
         course, earlier = self.course, self.course.time
         if not watch.is_needed:
@@ -213,25 +213,25 @@ class Run:
             ):
                 raise bad_rate(rule, rate, self.model, course.time)
 
-    def _is_spent(self, flow: Flow, channel: Channel) -> bool:
+    def _is_spent(self, flow: Flow, channel: Flux) -> bool:
         """Whether a rule has next to no matches, beside one and beside the most that it has had."""
         peaks = flow.totals(channel, np.maximum(self._scales.peaks, self.course.state))
         now = flow.totals(channel, self.course.state)
         return any(total <= 1e-6 * min(peak, 1) for total, peak in zip(now, peaks, strict=True))
 
 
-def _is_proper(rate: Any, channel: Channel) -> Any:
+def _is_proper(rate: Any, channel: Flux) -> Any:
     return np.isfinite(rate) & (channel.signed | (rate >= 0))
 
 
-def _is_within_error(channel: Channel, context: Context, time: float, readings: np.ndarray, peaks: np.ndarray) -> bool:
+def _is_within_error(channel: Flux, context: Context, time: float, readings: np.ndarray, peaks: np.ndarray) -> bool:
     """A rate that tends to zero can dip below it by the solver's error alone."""
     nudges = np.diag(1e-5 * np.abs(readings) + 1e-6 * np.minimum(peaks, 1))[:, : context.readings.for_rates]
     nearby = context.at(time, readings[:, None] + np.hstack([nudges, -nudges]))
     return bool(np.any(_is_proper(nearby(channel.rate), channel)))
 
 
-def _cannot_go_on(time: float, reason: str, channel: Channel | None = None) -> Declined:
+def _cannot_go_on(time: float, reason: str, channel: Flux | None = None) -> Declined:
     place = channel.variant.rule.place if channel else None
     return Declined(
         f"engine 'ode' cannot go on at time {time:.6g}: {reason}. Leave the choice of engine to auto.", place

@@ -38,7 +38,7 @@ class TooFaint(Exception):
     """Amounts that were too small to be accurate could have multiplied."""
 
 
-class Step(NamedTuple):
+class SolverStep(NamedTuple):
     """`dense()` gives the solution within the step, until the next is taken."""
 
     time: float
@@ -63,7 +63,7 @@ class Leg:
         self._elapsed, self._state, self._taken = 0.0, course.state, 0
         self._looked, self._crawled, self._pause = 0.0, 0.0, 0.0
 
-    def steps(self) -> Generator[Step, None, None]:
+    def steps(self) -> Generator[SolverStep, None, None]:
         failures, failed_at, blur = 0, 0.0, np.zeros(len(self._state))
         self._check_pole()
         while self._elapsed < self._length:
@@ -101,7 +101,7 @@ class Leg:
         following = self._samples[min(passed, len(self._samples) - 1)]
         return min(following - self._start, self._length) - self._elapsed
 
-    def _solved(self, blur: np.ndarray) -> Generator[Step, None, None]:
+    def _solved(self, blur: np.ndarray) -> Generator[SolverStep, None, None]:
         """The steps of one solver. `blur` lets it pass a jump on which the last one failed, and then lapses."""
         species, (_, longest_step, singular) = self._course.system.coordinates.species, self._stretch
         self._state = np.append(np.maximum(self._state[:species], 0), self._state[species:])
@@ -112,7 +112,7 @@ class Leg:
         units, noise = np.maximum(self._scales.units(self._state), arising), blur.copy()
         first_step = max(onset if len(arising) > stepping.SMALL else 1e-5 * onset, least)
         abrupt = bool(self._windows.searched or self._course.system.rate_thresholds.comparisons)
-        problem = stepping.Problem(
+        problem = stepping.InitialValueProblem(
             self._derivative, self._jacobian, units, longest_step, noise, first_step, singular, abrupt
         )
         onset, lapse = onset + self._elapsed, self._taken + _BLURRED_STEPS
@@ -124,7 +124,7 @@ class Leg:
                 units[:] = self._scales.units(solver.y)
                 self._scales.note_step(self._state, solver.y, units, solver.t - self._elapsed)
                 self._elapsed, self._state = solver.t, solver.y
-                yield Step(self._time(), self._state, functools.partial(self._dense, solver))
+                yield SolverStep(self._time(), self._state, functools.partial(self._dense, solver))
                 if self._elapsed < onset:
                     np.maximum(units, arising, out=units)
                 self._taken += 1

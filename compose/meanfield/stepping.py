@@ -34,7 +34,7 @@ _LSODA_IS_SHARED = np.lib.NumpyVersion(scipy.__version__) < "1.17.0"
 _lsoda_lock = threading.RLock()
 
 
-class Problem(NamedTuple):
+class InitialValueProblem(NamedTuple):
     """The error in each coordinate is kept small beside its amount, or beside its entry of `units` if that is larger.
 
     `noise` is an error that is allowed besides. Both may be changed in place between steps. If the problem is
@@ -63,7 +63,9 @@ class Stuck(ModelError):
         return cls(f"the rate equations cannot be solved past time {time:.6g}: {cause}")
 
 
-def steps(problem: Problem, start: float, stop: float, state: np.ndarray) -> Generator[integrate.OdeSolver, None, None]:
+def steps(
+    problem: InitialValueProblem, start: float, stop: float, state: np.ndarray
+) -> Generator[integrate.OdeSolver, None, None]:
     """The solver after each step. LSODA serves small systems; large ones go by Runge-Kutta until they prove stiff."""
     is_small = len(state) <= SMALL and not problem.singular and stop - start > RESOLUTION * abs(stop)
     with _lsoda_lock if is_small and _LSODA_IS_SHARED else contextlib.nullcontext():
@@ -98,7 +100,7 @@ def _explodes(solver: integrate.OdeSolver, before: np.ndarray) -> bool:
     return bool((1 - np.abs(before).max() / largest) * RESOLUTION * abs(solver.t) > 1e-3 * solver.step_size)
 
 
-def _is_stiff(problem: Problem, solver: integrate.OdeSolver) -> bool:
+def _is_stiff(problem: InitialValueProblem, solver: integrate.OdeSolver) -> bool:
     """Whether stability keeps the steps short, and would leave many to take even if they were as long as it allows."""
     left = solver.t_bound - solver.t
     if problem.singular or left < _EXPLICIT_STEPS * solver.step_size:
@@ -114,7 +116,7 @@ class _Tolerance:
     pass a jump in the rate that feeds an empty species.
     """
 
-    def __init__(self, problem: Problem, relative: float) -> None:
+    def __init__(self, problem: InitialValueProblem, relative: float) -> None:
         self._problem, self._relative = problem, relative
         self._slopes = np.zeros(len(problem.units))
         self.absolute = np.zeros(len(problem.units))
@@ -140,7 +142,7 @@ class _Tolerance:
 
 
 class _Lsoda(integrate.LSODA):
-    def __init__(self, problem: Problem, start: float, stop: float, state: np.ndarray) -> None:
+    def __init__(self, problem: InitialValueProblem, start: float, stop: float, state: np.ndarray) -> None:
         def jacobian(time: float, state: np.ndarray) -> np.ndarray:
             return problem.jacobian(time, state).whole().toarray()
 
@@ -167,7 +169,7 @@ def _raising(runner: Callable[..., Any]) -> Callable[..., Any]:
 class _RungeKutta(integrate.DOP853):
     """Goes by the worst coordinate. scipy takes a mean, which coordinates that stand by would dilute."""
 
-    def __init__(self, problem: Problem, start: float, stop: float, state: np.ndarray) -> None:
+    def __init__(self, problem: InitialValueProblem, start: float, stop: float, state: np.ndarray) -> None:
         self.tolerance = _Tolerance(problem, 1e-9 if problem.abrupt else 1e-6)
         super().__init__(problem.derivative, start, state, stop, **self.tolerance.options(stop - start))
 
@@ -200,7 +202,7 @@ class _LowRankBdf(integrate.BDF):
     It goes by the root mean square of the errors, so the tolerance shrinks with the number of equations.
     """
 
-    def __init__(self, problem: Problem, start: float, stop: float, state: np.ndarray) -> None:
+    def __init__(self, problem: InitialValueProblem, start: float, stop: float, state: np.ndarray) -> None:
         jacobian = problem.jacobian(start, state)
         self.tolerance = _Tolerance(problem, 1e-7 / math.sqrt(len(state)))
         options = self.tolerance.options(stop - start)

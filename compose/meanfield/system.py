@@ -11,7 +11,7 @@ import numpy as np
 from compose.base.errors import Declined
 from compose.expressions.trees import ONE, Amount, Clock, Expr, Number
 from compose.meanfield import triggers
-from compose.meanfield.channels import Channel, Coordinates, channels_of
+from compose.meanfield.channels import Coordinates, Flux, channels_of
 from compose.meanfield.flow import Flow
 from compose.meanfield.formulas import Readings
 from compose.meanfield.instants import Instants, by_rule
@@ -65,7 +65,7 @@ class System:
         same = self._key_of(model) == self._key and set(model.constants) == self._constants
         return self if same else System(model, self.network)
 
-    def flow(self, channels: Sequence[Channel], model: ClosedModel) -> Flow:
+    def flow(self, channels: Sequence[Flux], model: ClosedModel) -> Flow:
         return Flow(channels, self.network, model, self.readings)
 
     def initial_state(self, model: ClosedModel) -> np.ndarray:
@@ -91,7 +91,7 @@ class System:
                 made[table.change.indices[table.change.data > 0]] = True
         return made
 
-    def recurring_meetings(self, state: np.ndarray) -> tuple[Channel, ...]:
+    def recurring_meetings(self, state: np.ndarray) -> tuple[Flux, ...]:
         """The channels of infinite rate between complexes that could fire again as this settled state evolves."""
         recurring = tuple(
             channel
@@ -104,7 +104,7 @@ class System:
         return recurring
 
 
-def at_rate(channel: Channel, rate: float) -> Channel:
+def at_rate(channel: Flux, rate: float) -> Flux:
     return attrs.evolve(channel, rate=ONE if rate == 1 else Number(rate))
 
 
@@ -121,7 +121,7 @@ def _check_clocks(model: ClosedModel) -> None:
             raise Declined(f"it reads {node}, and rate equations know nothing of {_MEANINGLESS[node]}")
 
 
-def _check_applied(model: ClosedModel, channels: Sequence[Channel]) -> None:
+def _check_applied(model: ClosedModel, channels: Sequence[Flux]) -> None:
     for channel in channels:
         if channel.signed and triggers.reads_state(model, channel.rate):
             raise Declined("$APPLY moves an amount of token that reads the state", channel.variant.rule.place)

@@ -12,13 +12,13 @@ from compose.meanfield.formulas import Context, Scope
 from compose.meanfield.intervals import Interval
 
 
-class Slot(NamedTuple):
+class TermNumber(NamedTuple):
     """Stands for the value of the term with this number."""
 
     number: int
 
 
-Operand = Slot | float
+Operand = TermNumber | float
 
 
 class Terms:
@@ -32,14 +32,14 @@ class Terms:
         self, formulas: Iterable[Expr], context: Context, scope: Scope, inputs: Sequence[Expr] = (TIME,)
     ) -> None:
         self._context, self._scope = context, scope
-        self._slots: dict[tuple[str, tuple[Operand, ...]], Slot] = {}
+        self._slots: dict[tuple[str, tuple[Operand, ...]], TermNumber] = {}
         self.inputs = {leaf: self._slot("input", (float(number),)) for number, leaf in enumerate(inputs)}
         updates: dict[str, Operand] = {name: float(value) for name, value in context.updates.items()}
         for effect in context.refreshes:
             assert effect.formula is not None
             updates[effect.target] = self._add(effect.formula, dict(updates))
         roots = [self._add(formula, updates) for formula in formulas]
-        self.roots = [root.number for root in roots if isinstance(root, Slot)]
+        self.roots = [root.number for root in roots if isinstance(root, TermNumber)]
         self.terms = list(self._slots)
 
     def _add(self, formula: Expr, variables: dict[str, Operand]) -> Operand:
@@ -55,15 +55,15 @@ class Terms:
         if not isinstance(node, Apply):
             return self.inputs[node] if node in self.inputs else float(self._scope(node))
         operands = tuple(self._operand(operand, variables) for operand in node.operands)
-        if not any(isinstance(operand, Slot) for operand in operands):
+        if not any(isinstance(operand, TermNumber) for operand in operands):
             return float(apply_operator(node.operator, list(operands)))
         if node.operator == "mod":
             # A remainder jumps where the whole part of the quotient does.
             self._slot("int", (self._slot("/", operands),))
         return self._slot(node.operator, operands)
 
-    def _slot(self, operator: str, operands: tuple[Operand, ...]) -> Slot:
-        return self._slots.setdefault((operator, operands), Slot(len(self._slots)))
+    def _slot(self, operator: str, operands: tuple[Operand, ...]) -> TermNumber:
+        return self._slots.setdefault((operator, operands), TermNumber(len(self._slots)))
 
     def numbers_of(self, operators: Iterable[str]) -> list[int]:
         wanted = set(operators)
@@ -73,7 +73,7 @@ class Terms:
         """Whether an input reaches some formula by a way that passes none of these operators."""
         reached = set(range(len(self.inputs)))
         for number, (operator, operands) in enumerate(self.terms):
-            if operator not in operators and any(isinstance(o, Slot) and o.number in reached for o in operands):
+            if operator not in operators and any(isinstance(o, TermNumber) and o.number in reached for o in operands):
                 reached.add(number)
         return not reached.isdisjoint(self.roots)
 
@@ -81,13 +81,15 @@ class Terms:
         """The values of each term, given those of the inputs."""
         found = list(inputs)
         for operator, operands in self.terms[len(inputs) :]:
-            found.append(apply_operator(operator, [found[o.number] if isinstance(o, Slot) else o for o in operands]))
+            found.append(
+                apply_operator(operator, [found[o.number] if isinstance(o, TermNumber) else o for o in operands])
+            )
         return found
 
     def bounds(self, *inputs: Interval) -> list[Interval]:
         """Bounds on each term, given those on the inputs."""
         found = list(inputs)
         for operator, operands in self.terms[len(inputs) :]:
-            given = [found[o.number] if isinstance(o, Slot) else Interval(o, o) for o in operands]
+            given = [found[o.number] if isinstance(o, TermNumber) else Interval(o, o) for o in operands]
             found.append(intervals.bounds(operator, given))
         return found

@@ -11,7 +11,7 @@ from compose.expressions.trees import COMPARISONS, TIME, Expr
 from compose.meanfield.course import Course
 from compose.meanfield.intervals import Interval
 from compose.meanfield.stepping import RESOLUTION
-from compose.meanfield.terms import Slot, Terms
+from compose.meanfield.terms import TermNumber, Terms
 from compose.meanfield.timetable import divided
 
 Inputs = Callable[[np.ndarray], np.ndarray]
@@ -76,7 +76,7 @@ def _able_to_hide(terms: Terms) -> list[int]:
     turning: set[int] = set()
     flat: set[int] = set()
     for number, (operator, operands) in enumerate(terms.terms):
-        read = [operand.number for operand in operands if isinstance(operand, Slot)]
+        read = [operand.number for operand in operands if isinstance(operand, TermNumber)]
         if on_state.intersection(read):
             on_state.add(number)
         if operator in (*_PERIODIC, "^") or len(read) > 1 or turning.intersection(read):

@@ -14,7 +14,7 @@ from compose.graphs.embeddings import embeddings
 from compose.graphs.sitegraph import SiteGraph
 from compose.model.closing.closed import ClosedModel
 from compose.network.catalogue import Allowance, Catalogue
-from compose.network.reactions import Batch, Placement, Reaction, Side
+from compose.network.reactions import Placement, Reaction, Side, SideEntries
 from compose.network.shapes import Shape, bare
 from compose.network.variants import Locality, Pool, Variant, pool_of, variants
 
@@ -156,7 +156,7 @@ class _Matcher:
 
 
 def _extend(side: Side, at: Placement, species: np.ndarray, coordinates: np.ndarray, model: ClosedModel | None) -> None:
-    batch = Batch(at, side.size, species, coordinates, np.zeros(len(species), bool))
+    batch = SideEntries(at, side.size, species, coordinates, np.zeros(len(species), bool))
     if model is not None and side.pool.reads:
         batch.weightless[:] = evaluate_with(side.pool.weight, model.constants, side.counters([batch])) == 0
     side.batches.append(batch)

@@ -31,7 +31,7 @@ class Placement(NamedTuple):
     images: tuple[int, ...]
 
 
-class Batch(NamedTuple):
+class SideEntries(NamedTuple):
     """Entries `first`, `first + 1`, … of a side: species that match at one placement."""
 
     placement: Placement
@@ -46,7 +46,7 @@ class Side:
     """A pool over species. It has one *entry* for each embedding of its pattern in each species."""
 
     pool: Pool
-    batches: list[Batch] = attrs.Factory(list)
+    batches: list[SideEntries] = attrs.Factory(list)
     size: int = 0
     types: frozenset[str] = attrs.Factory(lambda self: frozenset(a.type for a in self.pool.pattern), takes_self=True)
 
@@ -54,10 +54,10 @@ class Side:
     def species(self) -> np.ndarray:
         return np.concatenate([np.zeros(0, np.int64), *(batch.species for batch in self.batches)])
 
-    def counters(self, batches: Sequence[Batch]) -> dict[str, np.ndarray]:
+    def counters(self, batches: Sequence[SideEntries]) -> dict[str, np.ndarray]:
         """For each local of the weight, its value in each entry of these batches."""
 
-        def column(batch: Batch, agent: int, site: str) -> np.ndarray:
+        def column(batch: SideEntries, agent: int, site: str) -> np.ndarray:
             return batch.coordinates[:, batch.placement.shape.column[batch.placement.images[agent], site]]
 
         return {
@@ -131,7 +131,7 @@ class Block:
             table[..., : rows.shape[1]][tuple(entries)] = rows if entries else rows[0]
         return table
 
-    def _add_rows(self, batches: Sequence[Batch], catalogue: Catalogue, rewritten: dict) -> None:
+    def _add_rows(self, batches: Sequence[SideEntries], catalogue: Catalogue, rewritten: dict) -> None:
         sizes = [len(batch.species) for batch in batches]
         catalogue.spend("steps")
         catalogue.spend("table_rows", math.prod(sizes))

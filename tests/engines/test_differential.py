@@ -15,10 +15,10 @@ from random_models import random_model
 import compose
 from compose.engines.graph.engine import GraphEngine, GraphRun
 from compose.engines.graph.kernel import GraphMachine
-from compose.engines.kernel.block import attacher
 from compose.engines.kernel.events import carry_out
 from compose.engines.kernel.jit import entry, kernel
 from compose.engines.kernel.lanes import FEW
+from compose.engines.kernel.struct import attacher
 from compose.engines.species.engine import SpeciesEngine, SpeciesRun
 from compose.engines.species.kernel import SpeciesMachine
 from compose.engines.species.machine import CLASS_TREE, COUNT, COVERED, MORE_MOVES, MOVES, RATE, SHARES, STRIDE, TARGETS

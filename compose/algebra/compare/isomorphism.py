@@ -13,7 +13,7 @@ import attrs
 
 from compose.algebra.compare.facts import Fact, facts, normal_form, port_facts
 from compose.base.errors import ModelError, UsageError
-from compose.graphs.matching import Network, matchings
+from compose.graphs.matching import GraphPair, matchings
 from compose.graphs.sitegraph import Bond, BoundTo, Site, SiteGraph
 from compose.model.closing.closing import close
 from compose.model.closing.spelt_out import spelt_out
@@ -71,7 +71,7 @@ def isomorphism(a: Model, b: Model, ports: Ports = True, *, closed: bool = False
         a, b = spelt_out(close(a)), spelt_out(close(b))
     if set(_keys(a)) == set(_keys(b)) and (unchanged := Isomorphism(a, b, {}, ports)).is_valid:
         return unchanged
-    network = Network()
+    network = GraphPair()
     ours = _Encoder(network).add(_facts(a, ports))
     network.start_second()
     keys = ours | _Encoder(network).add(_facts(b, ports))
@@ -99,7 +99,7 @@ def _facts(model: Model, ports: Ports) -> Iterator[Fact]:
 class _Encoder:
     """Adds a node for each fact and name, and for each agent and site that a fact's graphs hold."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: GraphPair) -> None:
         self.network = network
         self.nodes: dict[Key, int] = {}
 

@@ -5,7 +5,7 @@
         ↓            ↓
       model ─────→ type
 
-The type has two sorts of agent, split and whole, and the kinds of `Process`. The stratified model has an agent for
+The type has two sorts of agent, split and whole, and the kinds of `ProcessType`. The stratified model has an agent for
 each agent and stratum of one sort, written as a state of one site, and a rule for each rule and `Case` of one kind.
 Each embedding of a rule is an embedding of exactly one of its cases, so nothing is dropped and nothing is doubled.
 """
@@ -32,7 +32,7 @@ from compose.model.parts import Origin, Variable
 from compose.model.ports import Port
 from compose.model.rule_selection import select_rules
 from compose.model.strata.infinite_rates import infinite_creation
-from compose.model.strata.processes import Axis, Case, Process, is_always_infinite, scaled
+from compose.model.strata.processes import Axis, Case, ProcessType, is_always_infinite, scaled
 from compose.model.strata.request import Strata, Table, depth, entries, entry_at, read_shares, read_table
 from compose.model.strata.shares import fractions
 from compose.rules.rule import Refinement, Rule
@@ -216,7 +216,7 @@ class _Splitter:
         pairs = pullback(enumerate(kinds), cases)
         return pairs, tuple(self._rule(*typed[index], case) for index, case in pairs)
 
-    def _typed(self, index: int, rule: Rule) -> tuple[Rule, Process]:
+    def _typed(self, index: int, rule: Rule) -> tuple[Rule, ProcessType]:
         """Ties between infinite rates are uniform over rules, so such a rule is split only if it has to be.
 
         Where the rate is infinite for some values alone, the rule is split, and closing joins the parts again.
@@ -232,7 +232,7 @@ class _Splitter:
             raise infinite_creation(rule)
         inherits = any(parent is not None for parent in parents)
         seen = self.axis.positions(rule.left) if factors or inherits or (index in self.chosen and not infinite) else []
-        return rule, Process(tuple(rule.left[i].site(self.axis.site).state for i in seen), parents, factors, shares)
+        return rule, ProcessType(tuple(rule.left[i].site(self.axis.site).state for i in seen), parents, factors, shares)
 
     def _can_be_zero(self, name: str) -> bool:
         return any(entry == ZERO or not isinstance(entry, Number) for entry in entries(self.factors[name]))
@@ -261,7 +261,7 @@ class _Splitter:
             self.request.place(f"factors.{name}"),
         )
 
-    def _rule(self, rule: Rule, process: Process, case: Case) -> Rule:
+    def _rule(self, rule: Rule, process: ProcessType, case: Case) -> Rule:
         counters = tuple(read.name for read in rule.reads)
         factors = [self._resolved(entry_at(self.factors[name], case.before), counters) for name in process.factors]
         if case.drawn:

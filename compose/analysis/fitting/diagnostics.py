@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from compose.analysis.fitting.problem import Outcome, Problem, Trial
+from compose.analysis.fitting.problem import Problem, Trial, TrialOutcome
 from compose.analysis.fitting.result import Curves
 from compose.analysis.fitting.smc import Population, Search
 from compose.analysis.fitting.summaries import effective_size
@@ -42,14 +42,14 @@ def fresh_curves(problem: Problem, workers: Workers, found: Calibration, seed: i
     return typical.distance, Curves(problem.data, at_centre, drawn)
 
 
-def _typical(outcomes: list[Outcome], observed: np.ndarray) -> Outcome:
+def _typical(outcomes: list[TrialOutcome], observed: np.ndarray) -> TrialOutcome:
     """That at the median distance. Runs can die out even at the true values, so those count only if all do."""
     lively = [outcome for outcome in outcomes if not _is_flat(outcome, observed)]
     ranked = sorted(lively or outcomes, key=lambda outcome: outcome.distance)
     return ranked[len(ranked) // 2]
 
 
-def _is_flat(outcome: Outcome, observed: np.ndarray) -> bool:
+def _is_flat(outcome: TrialOutcome, observed: np.ndarray) -> bool:
     """Whether a run hardly moves beside the data, and is not the level that they scatter around either."""
     if outcome.curves is None:
         return False

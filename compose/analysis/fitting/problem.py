@@ -28,7 +28,7 @@ class Trial(NamedTuple):
     keep_curves: bool = False
 
 
-class Outcome(NamedTuple):
+class TrialOutcome(NamedTuple):
     """`curves` is indexed by series and by row of the data. A trial that failed has an infinite distance."""
 
     distance: float
@@ -59,18 +59,20 @@ class Problem:
     def deterministic(self) -> bool:
         return engine_for(self.simulator).deterministic
 
-    def __call__(self, trial: Trial, poll: Poll) -> Outcome:
+    def __call__(self, trial: Trial, poll: Poll) -> TrialOutcome:
         """The root mean square of the differences from the data, over all values that are not missing."""
         try:
             curves = self._curves(trial, poll)
         except (ModelError, Declined) as error:
-            return Outcome(math.inf, failure=error)
+            return TrialOutcome(math.inf, failure=error)
         observed = self.observed
         with np.errstate(all="ignore"):
             distance = math.sqrt(np.mean((curves - observed)[~np.isnan(observed)] ** 2))
         if not math.isfinite(distance):
-            return Outcome(math.inf, failure=ModelError("an expression to match is undefined or infinite at some time"))
-        return Outcome(distance, curves if trial.keep_curves else None)
+            return TrialOutcome(
+                math.inf, failure=ModelError("an expression to match is undefined or infinite at some time")
+            )
+        return TrialOutcome(distance, curves if trial.keep_curves else None)
 
     def _curves(self, trial: Trial, poll: Poll) -> np.ndarray:
         engine, times = engine_for(self.simulator, trial.values), self.data.times

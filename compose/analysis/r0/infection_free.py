@@ -149,7 +149,7 @@ def _no_such_state() -> ModelError:
     )
 
 
-def _equilibrium(problem: stepping.Problem, state: np.ndarray, watched: np.ndarray) -> np.ndarray | None:
+def _equilibrium(problem: stepping.InitialValueProblem, state: np.ndarray, watched: np.ndarray) -> np.ndarray | None:
     """Solve over longer and longer times, in units of the slowest rate, until none of the `watched` changes."""
     rates = np.abs(problem.jacobian(0, state).whole().data)
     slowest = rates[rates > 1e-9 * rates.max(initial=0)].min(initial=math.inf)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from compose.analysis.r0.infection_free import InfectionFree
-from compose.analysis.r0.onset import Block, Onset, Process
+from compose.analysis.r0.onset import Onset, OnsetReaction, ReactantTable
 from compose.analysis.r0.rate_limits import NoLimit, RateNearNoCases
 from compose.analysis.r0.reachability import reached
 from compose.base.errors import ModelError
@@ -24,8 +24,8 @@ class Flux(NamedTuple):
     `own` is for rows with an infected reactant. The others fire through another block, or through the rule's rate.
     """
 
-    process: Process
-    block: Block
+    process: OnsetReaction
+    block: ReactantTable
     own: sparse.csr_array
     exposure: np.ndarray
     force: np.ndarray
@@ -61,21 +61,21 @@ class Linearisation:
                 rule = process.rule
                 raise ModelError(f"R0 is not defined: the rate of rule '{rule.label}' {fault}", rule.place)
 
-    def _linearise(self, processes: Iterable[Process]) -> None:
+    def _linearise(self, processes: Iterable[OnsetReaction]) -> None:
         self.notes: list[Note] = []
-        self._faults: list[tuple[Process, str]] = []
+        self._faults: list[tuple[OnsetReaction, str]] = []
         self._rates: dict[Expr, RateNearNoCases] = {}
         self.fluxes = [flux for process in processes for flux in self._fluxes(process)]
         outside = sparse.diags_array(self._outside.astype(float))
         terms = (flux.times(outside @ flux.block.change) for flux in self.fluxes)
         self.jacobian = sum(terms, sparse.csr_array(outside.shape))
 
-    def _matches(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
+    def _matches(self, block: ReactantTable) -> tuple[np.ndarray, np.ndarray]:
         """For each row, its number of infected reactants, and its weight times the amounts of the others."""
         outside = ~self._rest.free[block.reactants]
         return outside.sum(axis=1), block.weights * np.where(outside, 1, self._state[block.reactants]).prod(axis=1)
 
-    def _fewest_cases(self, process: Process) -> float:
+    def _fewest_cases(self, process: OnsetReaction) -> float:
         """The number of infected reactants that the process needs."""
         fewest = 0.0
         for block in process.blocks:
@@ -84,7 +84,7 @@ class Linearisation:
             fewest += cases[possible].min() if possible.any() else math.inf
         return fewest
 
-    def _fluxes(self, process: Process) -> Iterator[Flux]:
+    def _fluxes(self, process: OnsetReaction) -> Iterator[Flux]:
         exposures, gradients = [], []
         for block in process.blocks:
             cases, weights = self._matches(block)
@@ -101,7 +101,7 @@ class Linearisation:
                     force += rate * np.delete(totals, [index, other]).prod() * gradients[other].sum(axis=0)
                 yield Flux(process, block, rate * others * gradients[index], exposures[index], force)
 
-    def _rate_and_slopes(self, process: Process, exposures: list[np.ndarray]) -> tuple[float, np.ndarray]:
+    def _rate_and_slopes(self, process: OnsetReaction, exposures: list[np.ndarray]) -> tuple[float, np.ndarray]:
         """A rate with no limit gets a stand-in, which shows whether it bears on R0 at all."""
         onset, flat = self._onset, np.zeros(self._onset.size)
         if (constant := onset.model.value(process.rate)) is not None:
@@ -128,7 +128,7 @@ class Linearisation:
         return rate, slopes
 
 
-def _switched_on(process: Process) -> Note:
+def _switched_on(process: OnsetReaction) -> Note:
     return Note(
         f"the rate of rule '{process.rule.label}' jumps with the first case; "
         "R0 is for the population as it is before that",

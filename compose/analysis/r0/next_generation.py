@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator, eigs
 from compose.analysis.r0.cases import cases_held
 from compose.analysis.r0.infection_free import InfectionFree
 from compose.analysis.r0.linearisation import Linearisation
-from compose.analysis.r0.onset import Block, Onset
+from compose.analysis.r0.onset import Onset, ReactantTable
 from compose.analysis.r0.reachability import reached
 from compose.base.errors import ModelError
 from compose.graphs.sitegraph import SiteGraph
@@ -44,7 +44,7 @@ class Invasion:
         return _radius(new[kept][:, kept], (new - jacobian)[kept][:, kept]) if kept.size else 0.0, linear.notes
 
 
-def _gains(block: Block, cases: np.ndarray) -> sparse.csr_array:
+def _gains(block: ReactantTable, cases: np.ndarray) -> sparse.csr_array:
     """Of each row's products, the share that stands for a rise in the number of cases."""
     made, rise = sparse.diags_array((cases > 0).astype(float)) @ block.made, cases @ block.change
     return made @ sparse.diags_array(np.where(rise > 1e-9, rise / np.maximum(cases @ made, 1e-9), 0))

@@ -13,7 +13,7 @@ from scipy import sparse
 from compose.expressions.trees import Amount, Count, Expr, Name
 from compose.graphs.sitegraph import SiteGraph
 from compose.meanfield import stepping
-from compose.meanfield.channels import Channel, incidence
+from compose.meanfield.channels import Flux, incidence
 from compose.meanfield.course import Course
 from compose.meanfield.rate_equations import RateEquations
 from compose.model.parts import Intervention
@@ -22,7 +22,7 @@ from compose.rules.rule import Rule
 _MOST_JOINED_ROWS = 4_000_000
 
 
-class Block(NamedTuple):
+class ReactantTable(NamedTuple):
     """Row r takes the species `reactants[r]`, with the weight `weights[r]`, and adds column r of `change`."""
 
     reactants: np.ndarray
@@ -42,20 +42,20 @@ class Block(NamedTuple):
         """Column r counts the reactants of row r, whether it uses them up or not."""
         return incidence(self.reactants, self.change.shape[0])
 
-    def joined(self, other: Block) -> Block:
+    def joined(self, other: ReactantTable) -> ReactantTable:
         own, others = np.indices((len(self.weights), len(other.weights))).reshape(2, -1)
         change = sparse.csc_array(self.change[:, own] + other.change[:, others])
         reactants = np.hstack([self.reactants[own], other.reactants[others]])
-        return Block(reactants, self.weights[own] * other.weights[others], change)
+        return ReactantTable(reactants, self.weights[own] * other.weights[others], change)
 
 
 @attrs.frozen(eq=False)
-class Process:
+class OnsetReaction:
     """One row of each block fires at `rate` times their weights and reactants. A `signed` one only moves a token."""
 
     rule: Rule
     rate: Expr
-    blocks: tuple[Block, ...]
+    blocks: tuple[ReactantTable, ...]
     signed: bool
 
     def changes(self, coordinates: np.ndarray) -> bool:
@@ -79,15 +79,18 @@ class Onset:
         self.processes = [self._process(channel) for channel in self._flow.channels]
         self.refreshes = course.context.refreshes
 
-    def _process(self, channel: Channel) -> Process:
+    def _process(self, channel: Flux) -> OnsetReaction:
         rule, network = channel.variant.rule, self._system.network
-        blocks = [Block(t.reactants, t.weights(network, self.model), t.change) for t in channel.tables]
+        blocks = [ReactantTable(t.reactants, t.weights(network, self.model), t.change) for t in channel.tables]
         acting = [block for block in blocks if block.change.nnz]
         rows = math.prod(len(block.weights) for block in acting)
         if rule.span.deleted and rule.span.created and len(acting) > 1 and rows <= _MOST_JOINED_ROWS:
             # A new agent may stand for any of the deleted ones, so only the net change has a meaning.
-            blocks = [functools.reduce(Block.joined, acting), *(block for block in blocks if not block.change.nnz)]
-        return Process(rule, channel.rate, tuple(blocks), channel.signed)
+            blocks = [
+                functools.reduce(ReactantTable.joined, acting),
+                *(block for block in blocks if not block.change.nnz),
+            ]
+        return OnsetReaction(rule, channel.rate, tuple(blocks), channel.signed)
 
     def matches(self, pattern: SiteGraph) -> np.ndarray:
         """The number of embeddings of a connected pattern in each species."""
@@ -140,7 +143,7 @@ class Onset:
         direct, left, right = self._flow.jacobian(self._course.time, self.state + 1, self._course.context)
         return sparse.block_array([[direct > 0, left > 0], [right > 0, None]], format="csr")
 
-    def problem(self, state: np.ndarray, moving: np.ndarray) -> stepping.Problem:
+    def problem(self, state: np.ndarray, moving: np.ndarray) -> stepping.InitialValueProblem:
         """The equations of some coordinates, with the time and all the others held still."""
         time, context = self._course.time, self._course.context
 
@@ -149,7 +152,7 @@ class Onset:
             filled[moving] = part
             return filled
 
-        return stepping.Problem(
+        return stepping.InitialValueProblem(
             lambda _, part: self.derivative(whole(part))[moving],
             lambda _, part: self._flow.jacobian(time, whole(part), context).restricted(moving),
             self._system.units(state)[moving],

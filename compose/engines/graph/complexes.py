@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from compose.engines.graph.machine import COMPLEX, MARK, GraphState
 from compose.engines.kernel.activity import touch
-from compose.engines.kernel.block import Ints
 from compose.engines.kernel.jit import inlined, kernel
 from compose.engines.kernel.randomness import below
+from compose.engines.kernel.struct import Ints
 from compose.engines.kernel.trees import set_weight
 
 _MET = -1

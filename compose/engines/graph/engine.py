@@ -12,9 +12,9 @@ from compose.base import limits
 from compose.base.errors import Declined, ModelError
 from compose.engines.graph.kernel import GraphMachine, advance_graph
 from compose.engines.graph.tables import GraphTables
-from compose.engines.kernel.block import aligned_zeros, packed
 from compose.engines.kernel.jit import load
-from compose.engines.kernel.running import Run
+from compose.engines.kernel.running import CompiledRun
+from compose.engines.kernel.struct import aligned_zeros, packed
 from compose.engines.kernel.tables import Tree, forest
 from compose.engines.protocol import Engine
 from compose.graphs.canonical import census
@@ -72,7 +72,7 @@ class GraphEngine(Engine):
         return GraphRun(self, poll).trace(times, seed, poll)
 
 
-class GraphRun(Run[GraphMachine]):
+class GraphRun(CompiledRun[GraphMachine]):
     def __init__(self, engine: GraphEngine, poll: Callable[[], None]) -> None:
         scratch = {name: np.zeros(size) for name, size in engine.scratch_sizes.items()}
         super().__init__(engine.model, engine.tables.layout, GraphMachine(**engine.fixed, **scratch), engine.values)

@@ -5,11 +5,11 @@ from __future__ import annotations
 from compose.engines.graph import actions
 from compose.engines.graph.complexes import draw_in_complex, next_in_complex, within
 from compose.engines.graph.machine import COMPLEX, GraphState
-from compose.engines.kernel.block import attacher
 from compose.engines.kernel.instructions import prefetch
 from compose.engines.kernel.jit import entry, inlined, kernel
 from compose.engines.kernel.loop import advance
 from compose.engines.kernel.randomness import below_with_foresight
+from compose.engines.kernel.struct import attacher
 from compose.engines.kernel.trees import draw_leaf
 from compose.network.variants import Locality
 

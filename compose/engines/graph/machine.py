@@ -10,8 +10,8 @@ patterns that test for that value, each with the walk from there to its root.
 
 from __future__ import annotations
 
-from compose.engines.kernel.block import Ints, Longs
 from compose.engines.kernel.machine import Machine
+from compose.engines.kernel.struct import Ints, Longs
 
 TAG, COMPLEX, MARK = range(3)
 DEAD = -1

@@ -11,7 +11,7 @@ from compose.engines.graph import edits
 from compose.engines.graph.patterns import pattern_tables, same_type_pairs, spanning_tree
 from compose.engines.graph.records import Records
 from compose.engines.kernel.program import Program
-from compose.engines.kernel.tables import Channel, Layout, Tables, ragged
+from compose.engines.kernel.tables import Channel, MachineTables, Tables, ragged
 from compose.expressions.trees import ONE, Local
 from compose.graphs.sitegraph import SiteGraph
 from compose.model.closing.closed import ClosedModel
@@ -49,7 +49,7 @@ class GraphTables:
             pair: program.new_register() for pair in dict.fromkeys(map(self._pair, range(len(self._all)))) if pair
         }
         channels = [Channel(v, self._counts(index), len(v.weights)) for index, v in enumerate(self._all)]
-        self.layout = Layout(model, program, channels, [pool.weight for pool in self.weighted])
+        self.layout = MachineTables(model, program, channels, [pool.weight for pool in self.weighted])
         self.registers |= {Pool(pattern): register for pattern, register in program.counts.items()}
         self._number = {pool: number for number, pool in enumerate(self.registers)}
         self._slots = [self.records.new_cells(pool.pattern[0].type, 1) for pool in self.registers]

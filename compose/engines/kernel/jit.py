@@ -35,7 +35,7 @@ class _Lowered(JITCodeLibrary):
         flags = compiler.Flags()
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
         flags.nrt, flags.error_model, flags.forceinline = False, "numpy", inline
-        # No array overlaps a block, so its numbers can stay in registers.
+        # No array overlaps a struct, so its numbers can stay in registers.
         flags.noalias = not any(isinstance(argument, types.CPointer) for argument in arguments)
         contexts = cpu_target.typing_context, cpu_target.target_context
         self.result = compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library=self)

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from compose.base import limits
-from compose.engines.kernel.block import Block, Ints, Longs, Reals
+from compose.engines.kernel.struct import Ints, Longs, Reals, Struct
 
 UNIT, TIME, EVENTS, NULLS, END_TIME, CPU_TIME, ACTIVITY, NOUGHT = range(8)
 FIXED_REGISTERS = 8
@@ -20,7 +20,7 @@ THINNED, LOWERED = 1, 2
 UNDRAWN = float("-inf")
 
 
-class Machine(Block):
+class Machine(Struct):
     """An engine subclasses this with its own state, and with the hooks at the end."""
 
     most_agents = limits.GRAPH_AGENTS

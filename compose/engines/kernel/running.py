@@ -18,7 +18,7 @@ from compose.engines.kernel.interventions import SURELY_FINITE
 from compose.engines.kernel.loop import GO_ON, HOLD_STATE, RESUM, START
 from compose.engines.kernel.machine import Machine
 from compose.engines.kernel.randomness import ziggurat
-from compose.engines.kernel.tables import Layout, Tables
+from compose.engines.kernel.tables import MachineTables, Tables
 from compose.expressions.trees import Amount, Count
 from compose.graphs.sitegraph import SiteGraph
 from compose.model.closing.closed import ClosedModel, bad_rate
@@ -35,10 +35,10 @@ _FIRST_BUDGET = 2_000
 _TICKS_IN_A_RUN = 1e14
 
 
-class Run(abc.ABC, Generic[M]):
+class CompiledRun(abc.ABC, Generic[M]):
     """One run of a compiled engine. `values` are the registers at the start."""
 
-    def __init__(self, model: ClosedModel, layout: Layout, machine: M, values: np.ndarray) -> None:
+    def __init__(self, model: ClosedModel, layout: MachineTables, machine: M, values: np.ndarray) -> None:
         self.model, self.layout, self.machine = model, layout, machine
         self.recorder = Recorder()
         machine.update(**_scratch(model, layout), values=values.copy())
@@ -165,7 +165,7 @@ class Run(abc.ABC, Generic[M]):
         s.instant_limit = allowed
 
 
-def _scratch(model: ClosedModel, layout: Layout) -> Tables:
+def _scratch(model: ClosedModel, layout: MachineTables) -> Tables:
     registers, channels, steps = layout.program.size, len(layout.channels), len(model.interventions)
     zeros = {
         **dict.fromkeys(("group_pending", "touched", "low", "high"), registers),

@@ -11,7 +11,6 @@ import attrs
 import numpy as np
 
 from compose.base.collections import partition
-from compose.engines.kernel.block import aligned_zeros
 from compose.engines.kernel.lanes import WIDTH
 from compose.engines.kernel.machine import (
     ACTIVITY,
@@ -26,6 +25,7 @@ from compose.engines.kernel.machine import (
     UPDATE,
 )
 from compose.engines.kernel.program import Program
+from compose.engines.kernel.struct import aligned_zeros
 from compose.engines.kernel.trees import DRIFT_TOLERANCE
 from compose.expressions.trees import ONE, Clock, Expr, Name
 from compose.model.closing.closed import ClosedModel
@@ -93,7 +93,7 @@ def _level_sizes(leaves: int) -> Iterable[int]:
         leaves = -(-leaves // WIDTH)
 
 
-class Layout:
+class MachineTables:
     """`tables` for one model, the same for all parameter values. `extra` formulas get slices of their own.
 
     `tracked` are the registers that the kernel may read at any time; the others only matter when it samples.

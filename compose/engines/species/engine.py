@@ -10,10 +10,10 @@ import numpy as np
 
 from compose.base import limits
 from compose.base.errors import Declined
-from compose.engines.kernel.block import aligned_zeros, packed
 from compose.engines.kernel.jit import load
 from compose.engines.kernel.machine import UNDRAWN
-from compose.engines.kernel.running import Run
+from compose.engines.kernel.running import CompiledRun
+from compose.engines.kernel.struct import aligned_zeros, packed
 from compose.engines.kernel.tables import Tree, forest
 from compose.engines.protocol import Engine
 from compose.engines.species.kernel import SpeciesMachine, advance_species
@@ -62,7 +62,7 @@ class SpeciesEngine(Engine):
         return SpeciesRun(self).trace(times, seed, poll)
 
 
-class SpeciesRun(Run[SpeciesMachine]):
+class SpeciesRun(CompiledRun[SpeciesMachine]):
     def __init__(self, engine: SpeciesEngine) -> None:
         s = SpeciesMachine(**engine.fixed, **engine.bound)
         super().__init__(engine.model, engine.tables.layout, s, engine.values)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from compose.base import limits
-from compose.engines.kernel.block import attacher
 from compose.engines.kernel.jit import entry, inlined, kernel
 from compose.engines.kernel.loop import advance
 from compose.engines.kernel.machine import OVERSTEP, RUNNING
 from compose.engines.kernel.randomness import uniform
+from compose.engines.kernel.struct import attacher
 from compose.engines.species.bulk import apply_in_bulk
 from compose.engines.species.burst import burst
 from compose.engines.species.machine import COUNT, MOVES, STRIDE, SpeciesState

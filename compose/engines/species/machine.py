@@ -5,8 +5,8 @@ A *move* is an event on one complex at a constant rate. Channel 0 holds them all
 
 from __future__ import annotations
 
-from compose.engines.kernel.block import Ints, Longs, Reals
 from compose.engines.kernel.machine import Machine
+from compose.engines.kernel.struct import Ints, Longs, Reals
 
 MOVES, CLASS_TREE = 0, 1
 

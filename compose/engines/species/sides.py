@@ -7,9 +7,9 @@ which three additions update, and a draw scans those.
 from __future__ import annotations
 
 from compose.engines.kernel.activity import touch
-from compose.engines.kernel.block import Ints
 from compose.engines.kernel.jit import inlined, kernel
 from compose.engines.kernel.randomness import uniform
+from compose.engines.kernel.struct import Ints
 from compose.engines.kernel.trees import DRIFT_TOLERANCE
 from compose.engines.species.machine import (
     COUNT,

@@ -8,7 +8,7 @@ import numpy as np
 
 from compose.engines.kernel.lanes import FEW, WIDTH
 from compose.engines.kernel.program import Program
-from compose.engines.kernel.tables import Channel, Layout, Tables, ragged
+from compose.engines.kernel.tables import Channel, MachineTables, Tables, ragged
 from compose.engines.species.burst import HEADROOM
 from compose.engines.species.machine import (
     CLASS,
@@ -51,7 +51,7 @@ class SpeciesTables:
         channels = [
             Channel(r.variant, tuple(map(self._sides.__getitem__, r.sides)), len(r.sides)) for r in self._reactions
         ]
-        self.layout = Layout(model, program, [Channel(None, (self.move_total,), 1), *channels])
+        self.layout = MachineTables(model, program, [Channel(None, (self.move_total,), 1), *channels])
         counted = {register: network.side_of(pattern) for pattern, register in program.counts.items()}
         self._sides |= {side: register for register, side in counted.items() if register in self.layout.tracked}
         tallies = {register: side.species for register, side in counted.items() if side not in self._sides}

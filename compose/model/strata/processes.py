@@ -18,7 +18,7 @@ from compose.signatures.signature import Signature
 INFINITY = Number(math.inf)
 
 
-class Process(NamedTuple):
+class ProcessType(NamedTuple):
     """All that the strata can see of a rule. The default is a process that they take no part in.
 
     `tested` has an entry for each stratified agent of L: the stratum that the rule asks of it, if any. `parents` has
@@ -90,7 +90,7 @@ class Axis:
                 parents[after] = seen.index(fitting[0])
         return tuple(parents.get(after) for after in new)
 
-    def refined(self, rule: Rule, process: Process, case: Case) -> Rule:
+    def refined(self, rule: Rule, process: ProcessType, case: Case) -> Rule:
         """The rule for this case alone, still at its old rate."""
         if case == Case():
             return rule

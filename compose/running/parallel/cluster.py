@@ -14,7 +14,7 @@ from typing import Any
 
 from compose.base.errors import ComposeError, UsageError, import_extra
 from compose.base.sources import package_digest
-from compose.running.parallel.pools import Pool, Work, packed
+from compose.running.parallel.pools import Work, WorkerPool, packed
 from compose.running.progress import silenced
 
 _CONNECT_SECONDS = 4
@@ -48,7 +48,7 @@ def connected(scheduler: Any) -> Iterator[Any]:
 
 
 @contextlib.contextmanager
-def cluster_pool(work: Work, client: Any) -> Iterator[Pool]:
+def cluster_pool(work: Work, client: Any) -> Iterator[WorkerPool]:
     import distributed
 
     @functools.lru_cache(maxsize=1)
@@ -60,7 +60,7 @@ def cluster_pool(work: Work, client: Any) -> Iterator[Pool]:
         if not client.run(check):
             warnings.warn("the cluster has no workers yet; waiting for `dask worker ADDRESS`", stacklevel=2)
         shared = _shared(client, packed(work))
-        yield Pool(
+        yield WorkerPool(
             lambda tasks: client.submit(run, shared, packed(tasks), pure=False),
             lambda: threads_at(int(time.monotonic())),
         )

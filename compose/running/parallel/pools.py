@@ -22,7 +22,7 @@ Work = Callable[[Any, Poll], Any]
 _ORPHAN_CHECK_SECONDS = 0.5
 
 
-class Batch(NamedTuple):
+class BatchResults(NamedTuple):
     """The results of some tasks, up to the first that failed."""
 
     results: list[Any]
@@ -30,8 +30,8 @@ class Batch(NamedTuple):
     error: ComposeError | None = None
 
 
-class Pool(NamedTuple):
-    """`submit` gives a future of a `Batch`, and `size` the present number of workers."""
+class WorkerPool(NamedTuple):
+    """`submit` gives a future of a `BatchResults`, and `size` the present number of workers."""
 
     submit: Callable[[Sequence[Any]], Any]
     size: Callable[[], int]
@@ -41,14 +41,14 @@ def never_cancelled() -> None:
     pass
 
 
-def run_batch(work: Work, tasks: Sequence[Any], poll: Poll) -> Batch:
+def run_batch(work: Work, tasks: Sequence[Any], poll: Poll) -> BatchResults:
     began, results = time.perf_counter(), []
     try:
         for task in tasks:
             results.append(work(task, poll))
     except ComposeError as error:
-        return Batch(results, time.perf_counter() - began, error)
-    return Batch(results, time.perf_counter() - began)
+        return BatchResults(results, time.perf_counter() - began, error)
+    return BatchResults(results, time.perf_counter() - began)
 
 
 def packed(value: Work | Sequence[Any]) -> bytes:
@@ -57,13 +57,13 @@ def packed(value: Work | Sequence[Any]) -> bytes:
     return cloudpickle.dumps(value)
 
 
-def run_packed(work: bytes, tasks: Sequence[Any]) -> Batch:
+def run_packed(work: bytes, tasks: Sequence[Any]) -> BatchResults:
     """Each batch unpacks its own copy, since a worker's threads must not share an engine."""
     return run_batch(pickle.loads(work), tasks, never_cancelled)
 
 
 @contextlib.contextmanager
-def thread_pool(work: Work, size: int) -> Iterator[Pool]:
+def thread_pool(work: Work, size: int) -> Iterator[WorkerPool]:
     cancelled = threading.Event()
 
     def poll() -> None:
@@ -72,20 +72,22 @@ def thread_pool(work: Work, size: int) -> Iterator[Pool]:
 
     executor = ThreadPoolExecutor(size)
     try:
-        yield Pool(lambda tasks: executor.submit(run_batch, work, tasks, poll), lambda: size)
+        yield WorkerPool(lambda tasks: executor.submit(run_batch, work, tasks, poll), lambda: size)
     finally:
         cancelled.set()
         executor.shutdown(cancel_futures=True)
 
 
 @contextlib.contextmanager
-def process_pool(work: Work, size: int) -> Iterator[Pool]:
+def process_pool(work: Work, size: int) -> Iterator[WorkerPool]:
     import loky
 
     one_thread_each = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     executor = loky.ProcessPoolExecutor(size, initializer=_serve, initargs=(os.getpid(),), env=one_thread_each)
     try:
-        yield Pool(functools.partial(_without_interrupts, executor.submit, run_packed, packed(work)), lambda: size)
+        yield WorkerPool(
+            functools.partial(_without_interrupts, executor.submit, run_packed, packed(work)), lambda: size
+        )
     except BrokenExecutor:
         raise ComposeError("a worker process died, perhaps for lack of memory; try fewer jobs") from None
     finally:

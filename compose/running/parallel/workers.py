@@ -12,7 +12,7 @@ from typing import Any
 
 from compose.base.errors import UsageError
 from compose.running.parallel.cluster import cluster_pool, connected
-from compose.running.parallel.pools import Poll, Pool, Work, never_cancelled, process_pool, thread_pool
+from compose.running.parallel.pools import Poll, Work, WorkerPool, never_cancelled, process_pool, thread_pool
 
 _PROCESS_START_SECONDS = 2.0
 _BATCH_SECONDS = 0.2
@@ -43,7 +43,7 @@ class Workers(contextlib.ExitStack):
             raise UsageError("give jobs or a scheduler, not both: a cluster has its own number of workers")
         self._work, self._threads, self._jobs = work, threads, jobs
         self._batch_size = 1
-        self._pool: Pool | None = None
+        self._pool: WorkerPool | None = None
         if scheduler is not None:
             with contextlib.ExitStack() as stack:
                 self._pool = stack.enter_context(cluster_pool(work, stack.enter_context(connected(scheduler))))
@@ -85,7 +85,7 @@ class Workers(contextlib.ExitStack):
                 return [task]
         return []
 
-    def _in_batches(self, pool: Pool, tasks: Iterator[Any]) -> Iterator[Any]:
+    def _in_batches(self, pool: WorkerPool, tasks: Iterator[Any]) -> Iterator[Any]:
         pending: deque[Any] = deque()
         try:
             while True:

@@ -1,8 +1,8 @@
 """The state that kernels work on.
 
 Numba passes an array as seven words and counts references to it, which would cost more than the small functions that
-kernels are made of. So all state lives in one `Block`, which a kernel receives as a single pointer, and whose arrays it
-sees as bare pointers. Kernels therefore check no bounds and allocate nothing.
+kernels are made of. So all state lives in one `Struct`, which a kernel receives as a single pointer, and whose arrays
+it sees as bare pointers. Kernels therefore check no bounds and allocate nothing.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ from numba.extending import (
 
 _CACHE_LINE = 64
 
-B = TypeVar("B", bound="Block")
+S = TypeVar("S", bound="Struct")
 
 Ints = Annotated[np.ndarray, np.int32]
 Longs = Annotated[np.ndarray, np.int64]
@@ -37,16 +37,16 @@ Reals = Annotated[np.ndarray, np.float64]
 _FIELDS: dict[type, dict[str, tuple[int, Any]]] = {}
 
 
-def _fields(block: type) -> dict[str, tuple[int, Any]]:
+def _fields(struct: type) -> dict[str, tuple[int, Any]]:
     """Each field's slot, and `int`, `float` or the dtype of its elements."""
-    if block not in _FIELDS:
-        hints = typing.get_type_hints(block, include_extras=True)
+    if struct not in _FIELDS:
+        hints = typing.get_type_hints(struct, include_extras=True)
         kinds = {name: hint if hint in (int, float) else typing.get_args(hint)[1] for name, hint in hints.items()}
-        _FIELDS[block] = {name: (slot, kind) for slot, (name, kind) in enumerate(kinds.items())}
-    return _FIELDS[block]
+        _FIELDS[struct] = {name: (slot, kind) for slot, (name, kind) in enumerate(kinds.items())}
+    return _FIELDS[struct]
 
 
-class Block:
+class Struct:
     """A record of numbers and arrays, declared by annotations. Kernels that are static methods serve as hooks."""
 
     def __init__(self, **values: Any) -> None:
@@ -82,63 +82,63 @@ class Block:
             (self._reals if kind is float else self._slots)[slot] = value
 
 
-class _BlockType(types.Type):
-    def __init__(self, block: type) -> None:
-        self.block = block
-        super().__init__(block.__name__)
+class _StructType(types.Type):
+    def __init__(self, struct: type) -> None:
+        self.struct = struct
+        super().__init__(struct.__name__)
 
     def field_type(self, name: str) -> Any:
-        kind = _fields(self.block)[name][1]
+        kind = _fields(self.struct)[name][1]
         return {int: types.int64, float: types.float64}.get(kind) or types.CPointer(numba.from_dtype(np.dtype(kind)))
 
 
-@register_model(_BlockType)
-class _BlockModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, block_type: _BlockType) -> None:
-        super().__init__(manager, block_type, ir.IntType(64).as_pointer())
+@register_model(_StructType)
+class _StructModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, struct_type: _StructType) -> None:
+        super().__init__(manager, struct_type, ir.IntType(64).as_pointer())
 
 
 @infer_getattr
-class _BlockAttributes(AttributeTemplate):
-    key = _BlockType
+class _StructAttributes(AttributeTemplate):
+    key = _StructType
 
-    def generic_resolve(self, block_type: _BlockType, name: str) -> Any:
-        if name in _fields(block_type.block):
-            return block_type.field_type(name)
-        return self.context.resolve_value_type(getattr(block_type.block, name))
-
-
-def _slot_pointer(context: Any, builder: Any, block_type: _BlockType, block: Any, name: str) -> Any:
-    slot = builder.gep(block, [ir.IntType(64)(_fields(block_type.block)[name][0])])
-    return builder.bitcast(slot, context.get_value_type(block_type.field_type(name)).as_pointer())
+    def generic_resolve(self, struct_type: _StructType, name: str) -> Any:
+        if name in _fields(struct_type.struct):
+            return struct_type.field_type(name)
+        return self.context.resolve_value_type(getattr(struct_type.struct, name))
 
 
-@lower_getattr_generic(_BlockType)
-def _load_field(context: Any, builder: Any, block_type: _BlockType, block: Any, name: str) -> Any:
-    if name not in _fields(block_type.block):
+def _slot_pointer(context: Any, builder: Any, struct_type: _StructType, struct: Any, name: str) -> Any:
+    slot = builder.gep(struct, [ir.IntType(64)(_fields(struct_type.struct)[name][0])])
+    return builder.bitcast(slot, context.get_value_type(struct_type.field_type(name)).as_pointer())
+
+
+@lower_getattr_generic(_StructType)
+def _load_field(context: Any, builder: Any, struct_type: _StructType, struct: Any, name: str) -> Any:
+    if name not in _fields(struct_type.struct):
         return context.get_dummy_value()
-    value = builder.load(_slot_pointer(context, builder, block_type, block, name))
-    if isinstance(block_type.field_type(name), types.CPointer):
+    value = builder.load(_slot_pointer(context, builder, struct_type, struct, name))
+    if isinstance(struct_type.field_type(name), types.CPointer):
         # Only Python replaces arrays, between calls.
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
     return value
 
 
-@lower_setattr_generic(_BlockType)
+@lower_setattr_generic(_StructType)
 def _store_field(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
-    block_type, given = signature.args
-    value = context.cast(builder, arguments[1], given, block_type.field_type(name))
-    builder.store(value, _slot_pointer(context, builder, block_type, arguments[0], name))
+    struct_type, given = signature.args
+    value = context.cast(builder, arguments[1], given, struct_type.field_type(name))
+    builder.store(value, _slot_pointer(context, builder, struct_type, arguments[0], name))
 
 
-def attacher(block: type[B]) -> Callable[[int], B]:
-    """For use in an `entry`: turns a block's `address` into the block."""
+def attacher(struct: type[S]) -> Callable[[int], S]:
+    """For use in an `entry`: turns a struct's `address` into the struct."""
 
     def attach(_: Any, address: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return builder.inttoptr(arguments[0], ir.IntType(64).as_pointer())
 
-        return _BlockType(block)(types.int64), generate
+        return _StructType(struct)(types.int64), generate
 
     return intrinsic(attach)
 
@@ -156,7 +156,7 @@ def _aligned(array: np.ndarray) -> np.ndarray:
     return copy
 
 
-def packed(block: type[Block], values: dict[str, Any]) -> dict[str, Any]:
-    """The values as a block stores them, so that many blocks can share them without copies."""
-    kinds = {name: _fields(block)[name][1] for name in values}
+def packed(struct: type[Struct], values: dict[str, Any]) -> dict[str, Any]:
+    """The values as a struct stores them, so that many structs can share them without copies."""
+    kinds = {name: _fields(struct)[name][1] for name in values}
     return {n: v if kinds[n] in (int, float) else _aligned(np.asarray(v, kinds[n])) for n, v in values.items()}
