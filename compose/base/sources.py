@@ -21,8 +21,8 @@ def package_digest() -> str:
 def files_digest(paths: Iterable[Path]) -> str:
     """The same wherever the package is installed, and whatever its line ends."""
     digest = hashlib.sha256()
-    for name in sorted(path.relative_to(_PACKAGE).as_posix() for path in paths):
-        source = (_PACKAGE / name).read_bytes().replace(b"\r\n", b"\n")
+    for name in sorted(path.relative_to(_PACKAGE.parent).as_posix() for path in paths):
+        source = (_PACKAGE.parent / name).read_bytes().replace(b"\r\n", b"\n")
         digest.update(name.encode() + b"\0" + source + b"\0")
     return digest.hexdigest()[:16]
 

@@ -22,6 +22,7 @@ SEED = 1
 
 
 class Effort(NamedTuple):
+    priors: dict[str, str]
     particles: int
     generations: int
     runs: int
@@ -29,7 +30,9 @@ class Effort(NamedTuple):
     runs_per_draw: int
 
 
-FULL, QUICK = Effort(300, 20, 128, 60, 12), Effort(10, 1, 2, 1, 1)
+FULL = Effort(PRIORS, 300, 20, 128, 60, 12)
+# One generation is little more than the prior, and under most of the wide one no host ever recovers.
+QUICK = Effort({"k_virus": "uniform(20, 40)", "k_mature": "uniform(2, 8)"}, 10, 1, 2, 1, 1)
 
 
 def calibrate(out: Path, effort: Effort) -> compose.Fit:
@@ -38,7 +41,7 @@ def calibrate(out: Path, effort: Effort) -> compose.Fit:
     fit = compose.fit(
         "cohort",
         pcr.target(),
-        PRIORS,
+        effort.priors,
         {"positive": figures.LOAD},
         set={"N": HOSTS},
         particles=effort.particles,

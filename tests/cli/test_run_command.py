@@ -116,7 +116,10 @@ def test_a_terminal_shows_a_bar_and_ctrl_c_ends_an_endless_run(cli, engine):
     screen, terminal = pty.openpty()
     command = [sys.executable, "-m", "compose", "run", "endless.ka", "-l", "1e15", "-o", "out.csv", "--engine", engine]
     process = subprocess.Popen(
-        [*command, "--runs", "4", "--jobs", "2"], stderr=terminal, env={**os.environ, "TERM": "xterm"}
+        [*command, "--runs", "4", "--jobs", "2"],
+        stderr=terminal,
+        env={**os.environ, "TERM": "xterm"},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a job in the background ignores it
     )
     os.close(terminal)
     shown = bytearray()
