@@ -17,7 +17,7 @@ _BESIDE_PARTNERS = 1e-3
 
 
 class Sums:
-    """Every count, and the matches of each component of each rule."""
+    """The matches of each component of each rule, and every count."""
 
     def __init__(self, system: System, model: ClosedModel) -> None:
         bulk = [channel for rule in (*system.applied.values(), *system.instants.meetings.values()) for channel in rule]
@@ -26,15 +26,17 @@ class Sums:
             weights = table.weights(system.network, model)
             for species in table.reactants.T:
                 rows.append(sparse.csr_array((weights, species, [0, len(species)]), (1, size)))
-        self._weights = sparse.csr_array(sparse.vstack(rows), copy=True)
+        self._weights = sparse.csc_array(sparse.vstack(rows), copy=True)
+        self._weights.sum_duplicates()
         self._weights.eliminate_zeros()
-        self._transposed = self._weights.T
-        self._is_read = self._weights.sum(axis=0) > 0
+        self._read = np.flatnonzero(np.diff(self._weights.indptr))
 
     def negligible(self, amounts: np.ndarray) -> np.ndarray:
         """Amounts so small that errors on their scale, in all species together, are small beside each sum."""
-        influence = self._transposed @ (1 / (self._weights @ amounts))
-        return np.where(self._is_read, 1 / (influence * math.sqrt(len(amounts))), 0.0)
+        weights, found = self._weights, np.zeros(len(amounts))
+        equivalents = (weights @ amounts)[weights.indices] / weights.data
+        found[self._read] = np.minimum.reduceat(equivalents, weights.indptr[self._read])
+        return found / math.sqrt(len(amounts))
 
 
 def doomed_to_meet(system: System, amounts: np.ndarray) -> np.ndarray:

@@ -24,7 +24,6 @@ Dense = Callable[[Any], np.ndarray]
 _MOST_STEPS = 20_000_000
 _CRAWL = 10_000
 _MOST_FAILURES = 20
-_STEPS_WORTH_A_JACOBIAN = 2 * stepping.LOOK_EVERY
 _BLURRED_STEPS = 100
 _NOISE_MARGIN = 30
 _TOLERATED_AT_A_POLE = 1e-6
@@ -160,8 +159,7 @@ class Leg:
         recent, self._looked = self._elapsed - self._looked, self._elapsed
         if self._taken % _CRAWL == 0:
             self._check_pace()
-        if len(self._state) <= stepping.SMALL or self._taken % _STEPS_WORTH_A_JACOBIAN == 0:
-            self._check_troughs()
+        self._check_troughs()
         if (doomed := troughs.doomed(self._flow, self._state, self._scales.peaks, self._unseen())).any():
             self._scales.give_up(doomed)
             self._state = np.where(doomed, 0.0, self._state)
