@@ -1,50 +1,99 @@
 """The order of the layers, the public names, and what start-up may import."""
 
 import ast
+import re
 import subprocess
 import sys
+from collections import Counter
 
+import networkx as nx
 import pytest
 from support import ROOT
 
 import compose
 
-LAYERS = [
-    "base",
-    "graphs",
-    "rules",
-    "notation",
-    "systems",
-    "formats",
-    "engines",
-    "analysis",
-    "draw",
-    "theory",
-    "laws",
-    "cli",
-]
+ARCHITECTURE = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
 SOURCES = sorted((ROOT / "compose").glob("*/**/*.py"))
+MODULES = {".".join(path.relative_to(ROOT / "compose").with_suffix("").parts): path for path in SOURCES}
 
 
-def imported_layers(node):
-    if isinstance(node, ast.ImportFrom):
-        assert node.level == 0
-        names = [f"{node.module}.{alias.name}" for alias in node.names]
-    else:
-        names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-    return [f"{name}.".split(".")[1] for name in names if name.split(".")[0] == "compose"]
+def table_rows(heading):
+    section = ARCHITECTURE.split(f"\n{heading}\n")[1].split("\n#")[0]
+    return [line.split("|")[1:-1] for line in section.splitlines() if line.startswith("| `")]
 
 
-def test_each_layer_imports_only_from_those_above_it():
-    assert {path.relative_to(ROOT).parts[1] for path in SOURCES} == set(LAYERS)
-    for path in SOURCES:
-        tree = ast.parse(path.read_text(encoding="utf-8"))
-        allowed = LAYERS[: LAYERS.index(path.relative_to(ROOT).parts[1]) + 1]
-        functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
-        showing = {node for f in functions if f.name.startswith(("plot", "_repr_")) for node in ast.walk(f)}
-        for node in ast.walk(tree):
-            for layer in imported_layers(node):
-                assert layer in allowed or (layer == "draw" and node in showing), f"{path}:{node.lineno}"
+def quoted(cell):
+    return [name.removesuffix(".py").strip("/").replace("/", ".") for name in re.findall(r"`([^`]+)`", cell)]
+
+
+LAYERS = [layer for row in table_rows("## Layers") for layer in quoted(row[0])]
+UPWARD = {(quoted(row[0])[0], target) for row in table_rows("### Imports that go back") for target in quoted(row[1])}
+
+
+def imported_modules(path):
+    """Wherever the import stands: in a function too, or for type checkers alone."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            assert not any(alias.name.split(".")[0] == "compose" for alias in node.names), path
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, path
+            if node.module.split(".")[0] == "compose":
+                yield from (module_of(f"{node.module}.{alias.name}".removeprefix("compose.")) for alias in node.names)
+
+
+def module_of(name):
+    owner = name.rpartition(".")[0]
+    return next(found for found in (name, f"{name}.__init__", owner, f"{owner}.__init__") if found in MODULES)
+
+
+IMPORTS = {(name, imported) for name, path in MODULES.items() for imported in imported_modules(path)}
+
+
+def layer(module):
+    return LAYERS.index(module.split(".")[0])
+
+
+def test_the_manual_lists_every_layer():
+    assert sorted(LAYERS) == sorted({name.split(".")[0] for name in MODULES})
+
+
+def test_a_layer_imports_only_from_those_before_it():
+    assert [(one, other) for one, other in IMPORTS - UPWARD if layer(other) > layer(one)] == []
+
+
+def test_every_import_circle_is_named_in_the_manual():
+    assert UPWARD <= IMPORTS
+    assert next(nx.simple_cycles(nx.DiGraph(list(IMPORTS - UPWARD))), None) is None
+
+
+def test_only_plug_in_points_import_by_name():
+    by_name = [name for name, path in MODULES.items() if "import_module" in path.read_text(encoding="utf-8")]
+    assert by_name == ["base.display", "base.errors", "cli.main", "engines.registry"]
+
+
+def test_no_engine_imports_another_and_only_the_registry_knows_them():
+    shared = ("engines.protocol", "engines.registry", "engines.kernel")
+    for one, other in IMPORTS:
+        if other.startswith("engines.") and not other.startswith(shared) and one != "engines.registry":
+            assert one.split(".")[:2] == other.split(".")[:2]
+        if other.startswith("engines.kernel"):
+            assert one.startswith("engines.")
+
+
+def test_no_folder_hides_a_public_name():
+    assert not set(LAYERS) & set(compose.__all__)
+
+
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in SOURCES)
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1 and not name.startswith("_")] == []
+
+
+def test_the_manual_names_only_files_that_exist():
+    for page in (ROOT / "docs").glob("*.md"):
+        for name in re.findall(r"`((?:\w+/)+\w+\.py)`", page.read_text(encoding="utf-8")):
+            assert (ROOT / name).exists() or (ROOT / "compose" / name).exists(), f"{page.name}: {name}"
 
 
 def test_no_source_can_run_text():

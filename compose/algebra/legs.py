@@ -9,7 +9,6 @@ from compose.model.edits import Split
 from compose.model.model import Model
 
 
-
 def legs(composite: Model) -> dict[str, ModelMorphism]:
     """For each module of a composite, by name, its morphism into the composite as that now is."""
     wiring = require_type(composite, Model, "a composite").wiring

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from compose.analysis.r0.linearisation import Flux, Linearisation
+from compose.analysis.r0.linearisation import InfectedFlux, Linearisation
 from compose.analysis.r0.onset import Onset
 from compose.analysis.r0.reachability import reached
 from compose.graphs.sitegraph import Agent, SiteGraph
@@ -57,7 +57,7 @@ def _with_earlier_stages(
     return cases
 
 
-def _ceilings(onset: Onset, fluxes: Sequence[Flux], free: np.ndarray, most: float) -> list[float]:
+def _ceilings(onset: Onset, fluxes: Sequence[InfectedFlux], free: np.ndarray, most: float) -> list[float]:
     """How many cases a rule can show its reactant to have held. One that may infect within a complex shows just one."""
     return [1.0 if most <= 1 or _may_infect(onset, flux.process.rule, free) else most for flux in fluxes]
 

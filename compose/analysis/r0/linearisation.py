@@ -18,7 +18,7 @@ from compose.expressions.trees import Expr
 from compose.model.parts import Note
 
 
-class Flux(NamedTuple):
+class InfectedFlux(NamedTuple):
     """With the infected at x, row r of a block fires at the rate `own[r] @ x + exposure[r] * (force @ x)`.
 
     `own` is for rows with an infected reactant. The others fire through another block, or through the rule's rate.
@@ -84,7 +84,7 @@ class Linearisation:
             fewest += cases[possible].min() if possible.any() else math.inf
         return fewest
 
-    def _fluxes(self, process: OnsetReaction) -> Iterator[Flux]:
+    def _fluxes(self, process: OnsetReaction) -> Iterator[InfectedFlux]:
         exposures, gradients = [], []
         for block in process.blocks:
             cases, weights = self._matches(block)
@@ -99,7 +99,7 @@ class Linearisation:
                 force = slopes * others
                 for other in set(range(len(totals))) - {index}:
                     force += rate * np.delete(totals, [index, other]).prod() * gradients[other].sum(axis=0)
-                yield Flux(process, block, rate * others * gradients[index], exposures[index], force)
+                yield InfectedFlux(process, block, rate * others * gradients[index], exposures[index], force)
 
     def _rate_and_slopes(self, process: OnsetReaction, exposures: list[np.ndarray]) -> tuple[float, np.ndarray]:
         """A rate with no limit gets a stand-in, which shows whether it bears on R0 at all."""
