@@ -84,7 +84,7 @@ class _Additions:
             unrounded = Apply("*", (*portion.unrounded.operands, share))
             parts.append(attrs.evolve(part, formula=amount, portion=Portion(portion.whole, unrounded)))
         turn = Number(_TURNS[(len(portion.unrounded.operands) - 1) % len(_TURNS)])
-        steps = [turn] if is_last else []
+        steps: list[Expr] = [turn] if is_last else []
         if effect.portion or not is_last:
             steps.append(self._carry(copies, turn))
         moved = total([self.offset, *steps])

@@ -13,7 +13,7 @@ from scipy import sparse
 from compose.expressions.trees import Amount, Count, Expr, Name
 from compose.graphs.sitegraph import SiteGraph
 from compose.meanfield import stepping
-from compose.meanfield.channels import InfectedFlux, incidence
+from compose.meanfield.channels import Flux, incidence
 from compose.meanfield.course import Course
 from compose.meanfield.rate_equations import RateEquations
 from compose.model.parts import Intervention
@@ -79,7 +79,7 @@ class Onset:
         self.processes = [self._process(channel) for channel in self._flow.channels]
         self.refreshes = course.context.refreshes
 
-    def _process(self, channel: InfectedFlux) -> OnsetReaction:
+    def _process(self, channel: Flux) -> OnsetReaction:
         rule, network = channel.variant.rule, self._system.network
         blocks = [ReactantTable(t.reactants, t.weights(network, self.model), t.change) for t in channel.tables]
         acting = [block for block in blocks if block.change.nnz]
