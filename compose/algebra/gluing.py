@@ -59,11 +59,13 @@ def glue(
     if not isinstance(modules, Mapping):
         modules = dict(zip(distinct(model.name or "module" for model in modules), modules, strict=True))
     ends: dict[str, list[tuple[str, str]]] = {}
-    for module, model in modules.items() if wires is None else ():
-        for port in model.ports:
-            ends.setdefault(port, []).append((module, port))
-    for wire, ports in (wires or {}).items():
-        ends[wire] = [_end(port, f"wire '{wire}'") for port in _listed(ports, f"wire '{wire}'", "module.port")]
+    if wires is None:
+        for module, model in modules.items():
+            for port in model.ports:
+                ends.setdefault(port, []).append((module, port))
+    else:
+        for wire, ports in wires.items():
+            ends[wire] = [_end(port, f"wire '{wire}'") for port in _listed(ports, f"wire '{wire}'", "module.port")]
     lesser = tuple(_end(port, "partial") for port in _listed(partial, "partial", "module.port"))
     wired = {wire: tuple(dict.fromkeys(ports)) for wire, ports in ends.items()}
     return colimit(Wiring(dict(modules), wired, _listed(expose, "expose", "wire"), lesser), name).model
@@ -149,26 +151,39 @@ def _legs(
 ) -> tuple[dict[str, Renaming], dict[Key, tuple[Origin, ...]]]:
     members = [(module, key) for module, model in wiring.modules.items() for key in model.keys()]  # noqa: SIM118
     classes = partition(members, _identifications(wiring))
-    index = {member: number for number, found in enumerate(classes) for member in found}
-    origins = [
-        _merged(
-            Origin(prefix[module] + origin.path, origin.name)
-            for module, key in found
-            for origin in wiring.modules[module].origins_of(key)
-        )
-        for found in classes
-    ]
-    spaces: dict[object, list[int]] = {}
-    for number, ((module, key), *_) in enumerate(classes):
-        spaces.setdefault(index[module, ("agent", key[1])] if key[0] == "site" else key[0], []).append(number)
+    origins = [_origins(wiring, prefix, found) for found in classes]
     tables: dict[str, dict[Key, str]] = {module: {} for module in wiring.modules}
-    for numbers in spaces.values():
-        for number, name in zip(numbers, _names([origins[number][0] for number in numbers]), strict=True):
+    for numbers in _namespaces(classes):
+        names = _names([origins[number][0] for number in numbers])
+        for number, name in zip(numbers, names, strict=True):
             _check_sites_stay_apart(classes[number])
             for module, key in classes[number]:
                 tables[module][key] = name
     legs = {module: Renaming(table) for module, table in tables.items()}
-    return legs, {legs[found[0][0]].key(found[0][1]): own for found, own in zip(classes, origins, strict=True)}
+    origins_by_key = {}
+    for found, own in zip(classes, origins, strict=True):
+        module, key = found[0]
+        origins_by_key[legs[module].key(key)] = own
+    return legs, origins_by_key
+
+
+def _origins(wiring: Wiring, prefix: Mapping[str, tuple[str, ...]], members: list[Member]) -> tuple[Origin, ...]:
+    return _merged(
+        Origin(prefix[module] + origin.path, origin.name)
+        for module, key in members
+        for origin in wiring.modules[module].origins_of(key)
+    )
+
+
+def _namespaces(classes: list[list[Member]]) -> list[list[int]]:
+    """The groups of classes within which names must differ: the sites of one agent, or all else of one kind."""
+    class_of = {member: number for number, members in enumerate(classes) for member in members}
+    spaces: dict[int | str, list[int]] = {}
+    for number, members in enumerate(classes):
+        module, key = members[0]
+        space = class_of[module, ("agent", key[1])] if key[0] == "site" else key[0]
+        spaces.setdefault(space, []).append(number)
+    return list(spaces.values())
 
 
 def _check_sites_stay_apart(found: list[Member]) -> None:
@@ -207,36 +222,35 @@ def _merged(*groups: Iterable[T]) -> tuple[T, ...]:
 
 def _union_signature(wiring: Wiring, legs: Mapping[str, Renaming]) -> Signature:
     agents: dict[str, dict[str, SiteType]] = {}
-    owners = {
-        (module, image): port
-        for ends in wiring.wires.values()
-        for module, port in ends
-        for image in wiring.modules[module].ports[port].leg.values()
-    }
+    wired_ports: dict[Member, str] = {}
+    for ends in wiring.wires.values():
+        for module, port in ends:
+            for image in wiring.modules[module].ports[port].leg.values():
+                wired_ports[module, image] = port
     for module, model in wiring.modules.items():
         leg = legs[module]
         for agent, kinds in model.signature.agents.items():
             sites = agents.setdefault(leg.name("agent", agent), {})
             for site, kind in kinds.items():
                 new = leg.site_type(agent, site, kind)
-                owner = ".".join(filter(None, (module, owners.get((module, ("site", agent, site))))))
+                wired = wired_ports.get((module, ("site", agent, site)))
+                owner = f"{module}.{wired}" if wired else module
                 ranges = (attrs.evolve(extent, owner=extent.owner or owner) for extent in new.ranges)
-                old = sites.get(leg.name("site", agent, site), SiteType(new.states, defaults=()))
-                sites[leg.name("site", agent, site)] = SiteType(
-                    old.states, _merged(old.ranges, ranges), _merged(old.defaults, new.defaults)
-                )
+                name = leg.name("site", agent, site)
+                old = sites.get(name, SiteType(new.states, defaults=()))
+                sites[name] = SiteType(old.states, _merged(old.ranges, ranges), _merged(old.defaults, new.defaults))
     signatures = [(legs[module], model.signature) for module, model in wiring.modules.items()]
     bonds = frozenset(leg.bond_type(bond) for leg, signature in signatures for bond in signature.bonds)
-    return Signature(
-        agents, bonds, _merged(leg.name("token", t) for leg, signature in signatures for t in signature.tokens)
-    )
+    tokens = _merged(leg.name("token", token) for leg, signature in signatures for token in signature.tokens)
+    return Signature(agents, bonds, tokens)
 
 
 def _union_variables(wiring: Wiring, legs: Mapping[str, Renaming]) -> dict[str, Variable]:
     variables: dict[str, Variable] = {}
     for module, model in wiring.modules.items():
         for own, variable in model.variables.items():
-            name, new = legs[module].name("variable", own), variable.with_formulas(legs[module].expression)
+            name = legs[module].name("variable", own)
+            new = variable.with_formulas(legs[module].expression)
             definitions = (attrs.evolve(given, owner=given.owner or module) for given in new.definitions)
             old = variables.get(name, attrs.evolve(new, definitions=()))
             if old.arguments != new.arguments:

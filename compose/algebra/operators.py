@@ -44,7 +44,10 @@ def tensor(*models: Model) -> Model:
 
 def identity(model: Model, ports: Sequence[str] | None = None) -> Model:
     """The unit of `>>` on these ports of `model`, by default its outputs: their feet, with no rules."""
-    ports = model.outputs if ports is None else [ports] if isinstance(ports, str) else ports
+    if ports is None:
+        ports = model.outputs
+    elif isinstance(ports, str):
+        ports = [ports]
     return attrs.evolve(tensor(*(_foot_model(model, port) for port in ports)), name="identity")
 
 
@@ -79,7 +82,8 @@ def _ends(index: int, ports: Sequence[str]) -> list[End]:
 def _module_names(models: Sequence[Model]) -> tuple[list[str], set[str]]:
     """A name for each operand, and those of them that only group named modules and so need not show in paths."""
     taken: set[str] = set()
-    names, unnamed = [], set()
+    names: list[str] = []
+    unnamed = set()
     for model in models:
         inner = {origin.path[0] for origins in model.origins.values() for origin in origins if origin.path}
         inner |= {rule.path[0] for rule in model.rules if rule.path}

@@ -26,11 +26,11 @@ from compose.graphs.canonical import canonical
 from compose.graphs.embeddings import Embedding
 from compose.graphs.overlaps import overlaps
 from compose.graphs.sitegraph import ANY_VALUE, SiteGraph
-from compose.model.closing.closed import constant_values
 from compose.model.closing.closing import check_agreement
 from compose.model.model import Model
 from compose.model.naming import resolve
 from compose.model.outline import Outline, outline
+from compose.model.values import constant_values
 from compose.rules.interaction import gains, losses
 from compose.rules.refinement import pinned, within_bounds
 from compose.rules.rule import Rule

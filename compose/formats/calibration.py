@@ -80,7 +80,9 @@ def _stated(file: TomlFile, value: Any, *keys: str) -> float | str:
 
 def _posterior(file: TomlFile) -> list[tuple[float, ...]]:
     """The weights, and then the draws of each parameter."""
-    table, names, place = file.table("posterior"), list(file.table("parameters")), file.place("posterior", "draws")
+    table = file.table("posterior")
+    names = list(file.table("parameters"))
+    place = file.place("posterior", "draws")
     file.allow_only(table, ("columns", "draws"), "posterior")
     header = file.strings(table.get("columns"), "posterior", "columns")
     if header[:1] != ["weight"] or sorted(header[1:]) != sorted(names):
@@ -91,7 +93,8 @@ def _posterior(file: TomlFile) -> list[tuple[float, ...]]:
             raise ModelError(f"draw {number} must be {len(header)} finite numbers, the first not negative", place)
     if not 0 < sum(float(row[0]) for row in rows) < math.inf:
         raise ModelError("the weights of the draws must have a positive, finite sum", place)
-    return [tuple(float(row[at]) for row in rows) for at in (0, *(header.index(name, 1) for name in names))]
+    positions = [0, *(header.index(name, 1) for name in names)]
+    return [tuple(float(row[position]) for row in rows) for position in positions]
 
 
 def _fitted(file: TomlFile, key: str, draws: tuple[float, ...]) -> Fitted:

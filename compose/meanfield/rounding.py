@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 
 from compose.expressions.evaluation import evaluate_with
-from compose.model.closing.closed import ClosedModel, constant_values, copies
+from compose.model.closing.closed import ClosedModel, copies
 from compose.model.parts import Effect, Note
 from compose.model.strata.apportioning import as_written
+from compose.model.values import constant_values
 
 _UNNOTICED = 1e-6
 _ROUNDED = (

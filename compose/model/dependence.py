@@ -25,7 +25,8 @@ class Dependence:
             reads: dict[str, list[str]] = {}
             pending = formula.names()
             while pending:
-                if (name := pending.pop()) not in reads:
+                name = pending.pop()
+                if name not in reads:
                     reads[name] = [read for own in self._definitions(name) for read in own.names()]
                     pending += reads[name]
             try:

@@ -17,7 +17,7 @@ from compose.model.parts import Definition, Path, Setting, Variable
 from compose.model.strata.restriction import is_within, overridden
 from compose.model.values import known_value, variables_read
 from compose.notation.reading import expression
-from compose.signatures.renaming import Renaming
+from compose.signatures.renaming import Key, Renaming
 
 BY_FILL = Setting("fill")
 
@@ -37,7 +37,8 @@ def fill(
     """
     if not values:
         return model
-    places, before = places or {}, model
+    places = places or {}
+    before = model
     model = _with_new_parameters(model, values, places)
     variables = dict(model.variables)
     given: dict[str, str] = {}
@@ -52,10 +53,10 @@ def fill(
                 raise ModelError(f"'{given[own]}' and '{name}' are the same parameter; set it once")
             formulas[name] = _understood(model, own, value, places.get(name))
             variables[own] = _defined(model, own, Definition(formulas[name], "", places.get(name), setting))
-    counted = (node.pattern for formula in formulas.values() for node in formula.walk() if isinstance(node, Count))
+    patterns = (node.pattern for formula in formulas.values() for node in formula.walk() if isinstance(node, Count))
     posteriors = tuple(posterior.without(given) for posterior in model.posteriors)
     filled = attrs.evolve(
-        model, variables=variables, signature=model.signature.allowing(counted), posteriors=posteriors
+        model, variables=variables, signature=model.signature.allowing(patterns), posteriors=posteriors
     )
     _check_no_column_is_frozen(before, filled, given, places)
     origins = {name: before.origins_of(("variable", own)) for own, name in given.items() if own in before.variables}
@@ -69,7 +70,8 @@ def is_measurement(model: Model, name: str) -> bool:
     if not any(column.formula == Name(name) for column in model.observables):
         return False
     read = variables_read(model, [Name(name)])
-    nodes = (node for other in read for formula in model.variables[other].formulas() for node in formula.walk())
+    formulas = (formula for other in read for formula in model.variables[other].formulas())
+    nodes = (node for formula in formulas for node in formula.walk())
     return any(isinstance(node, Count | Amount | Clock) for node in nodes)
 
 
@@ -97,16 +99,23 @@ def names_read(model: Model, values: Mapping[str, Any], places: Mapping[str, Pla
 
 def _with_new_parameters(model: Model, values: Mapping[str, Any], places: Mapping[str, Place]) -> Model:
     unknown = [name for name in values if not candidates(model, "variable", name)]
-    read = names_read(model, values, places) if unknown and len(values) > 1 else ()
+    if not unknown or len(values) == 1:
+        return model
+    read = names_read(model, values, places)
     new = {name: Variable(place=places.get(name)) for name in unknown if name in read}
-    return attrs.evolve(model, variables={**model.variables, **new}) if new else model
+    if not new:
+        return model
+    return attrs.evolve(model, variables={**model.variables, **new})
 
 
 def site_named(model: Model, name: str) -> tuple[str, str] | None:
     agent, _, site = name.rpartition(".")
-    owners = [key[1] for key in candidates(model, "agent", agent)] if agent else []
-    known = len(owners) == 1 and site in model.signature.agents[owners[0]]
-    return (owners[0], site) if known and not candidates(model, "variable", name) else None
+    if not agent or candidates(model, "variable", name):
+        return None
+    owners = [key[1] for key in candidates(model, "agent", agent)]
+    if len(owners) == 1 and site in model.signature.agents[owners[0]]:
+        return owners[0], site
+    return None
 
 
 def _with_default(model: Model, agent: str, site: str, state: Any) -> Model:
@@ -156,14 +165,14 @@ def _defined(model: Model, name: str, new: Definition) -> Variable:
 
 def with_known_names(model: Model, formula: Expr, scope: Path = ()) -> Expr:
     """Read names as the module `scope` would."""
-    table = {}
+    table: dict[Key, str] = {}
     for node in formula.walk():
         if isinstance(node, Name | Call):
             try:
                 table["variable", node.name] = resolve(model, "variable", node.name, scope)
             except ModelError as error:
                 raise ModelError(error.message, node.place) from None
-    return Renaming(dict(table.items())).expression(formula)
+    return Renaming(table).expression(formula)
 
 
 def check_not_set(model: Model, names: Collection[str], values: Values, role: str) -> None:

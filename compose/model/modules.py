@@ -39,7 +39,8 @@ def find_module(model: Model, name: str) -> Slot:
     if not every:
         raise ModelError(f"'{model.name}' is not an assembly, so it has no module '{name}' to swap")
     found = [slot for slot in every if ".".join(slot.path) == name]
-    found = found or [slot for slot in every if answers_to(Origin(slot.path[:-1], slot.path[-1]), name)]
+    if not found:
+        found = [slot for slot in every if answers_to(Origin(slot.path[:-1], slot.path[-1]), name)]
     if len(found) > 1:
         raise ModelError(f"'{name}' is ambiguous: write {' or '.join('.'.join(slot.path) for slot in found[:8])}")
     if not found:

@@ -54,14 +54,19 @@ def resolve(model: Model, kind: str, name: str, scope: Path = ()) -> str:
 def variable_hint(name: str, known: list[str]) -> str:
     """The tail of a message about an unknown name in a formula. In Kappa `a+b` is one name, which surprises."""
     spaced = name.replace("+", " + ").replace("-", " - ")
-    as_sum = f"; + and - can be part of a name, so a sum is written {spaced}" if spaced != name else ""
-    return (spaced.split(" ")[0] in known and as_sum) or suggestion(name, known) or as_sum
+    if spaced == name:
+        return suggestion(name, known)
+    as_sum = f"; + and - can be part of a name, so a sum is written {spaced}"
+    if spaced.split(" ")[0] in known:
+        return as_sum
+    return suggestion(name, known) or as_sum
 
 
 def keys_named(model: Model, name: str) -> list[Key]:
     keys = [key for kind in ("agent", "token", "variable", "observable") for key in candidates(model, kind, name)]
     for agent, site, kind in model.signature.sites():
-        keys += [("site", agent, site)] * (name == f"{agent}.{site}")
+        if name == f"{agent}.{site}":
+            keys.append(("site", agent, site))
         keys += [("state", agent, site, state) for state in kind.states if name == f"{agent}.{site}.{state}"]
     if len({key[0] for key in keys}) < len(keys):
         raise ModelError(f"'{name}' is ambiguous: write {' or '.join(key[-1] for key in keys)}")
@@ -69,9 +74,11 @@ def keys_named(model: Model, name: str) -> list[Key]:
 
 
 def _check_new_name(key: Key, new: str) -> None:
-    labelled = key[0] in ("variable", "observable") and isinstance(new, str) and new and not set(new) & set("'\n")
-    if not (labelled or (isinstance(new, str) and is_plain_name(new))):
-        raise ModelError(f"{new!r} cannot be the name of {key[0]} {key[-1]}")
+    if isinstance(new, str):
+        can_be_quoted = key[0] in ("variable", "observable") and new != "" and not set(new) & set("'\n")
+        if can_be_quoted or is_plain_name(new):
+            return
+    raise ModelError(f"{new!r} cannot be the name of {key[0]} {key[-1]}")
 
 
 def rename(model: Model, names: Mapping[str, str]) -> Model:

@@ -11,10 +11,9 @@ from compose.base import limits
 from compose.expressions.evaluation import evaluate_with, is_constant
 from compose.expressions.trees import Call, Expr, Name, Number
 from compose.graphs.sitegraph import Agent, SiteGraph
-from compose.model.closing.closed import constant_values
 from compose.model.model import Model
 from compose.model.strata.restriction import with_strata_spelt_out
-from compose.model.values import acyclic_order, plain_formulas
+from compose.model.values import check_acyclic, known_values
 from compose.rules.completion import completed_rule
 from compose.rules.rule import Rule
 from compose.signatures.signature import Range, Signature, SiteType
@@ -36,7 +35,8 @@ class Outline:
 
     def reached(self, *formulas: Expr | None) -> Iterator[Expr]:
         """Every node of the formulas, and of the variables and rate functions that they read."""
-        pending, seen = [formula for formula in formulas if formula is not None], set()
+        pending = [formula for formula in formulas if formula is not None]
+        seen = set()
         while pending:
             for node in pending.pop().walk():
                 yield node
@@ -47,7 +47,8 @@ class Outline:
 
 def outline(model: Model) -> Outline:
     model = with_strata_spelt_out(model)
-    constants = constant_values(acyclic_order(model, plain_formulas(model)))
+    check_acyclic(model)
+    constants = known_values(model)
     agents = {agent: dict(sites) for agent, sites in model.signature.agents.items()}
     unbounded = set()
     for agent, site, kind in model.signature.sites():
@@ -55,7 +56,8 @@ def outline(model: Model) -> Outline:
             low = _bound([extent.low for extent in kind.ranges], constants)
             high = _bound([extent.high for extent in kind.ranges], constants)
             agents[agent][site] = SiteType(ranges=(Range(low or _WIDEST.low, high or _WIDEST.high),))
-            unbounded |= set() if low and high else {(agent, site)}
+            if low is None or high is None:
+                unbounded.add((agent, site))
     signature = attrs.evolve(model.signature, agents=agents)
     rules = tuple(_without_guesses(completed_rule(rule, signature)) for rule in model.rules)
     return Outline(model, signature, rules, constants, frozenset(unbounded))

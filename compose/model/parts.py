@@ -162,7 +162,8 @@ class Effect:
 
     def formulas(self) -> Iterator[Expr]:
         yield from (part for part in (self.formula, *self.text, *self.file) if isinstance(part, Expr))
-        yield from self.rule.formulas() if self.rule else ()
+        if self.rule:
+            yield from self.rule.formulas()
 
     def with_formulas(self, change: Change) -> Effect:
         return attrs.evolve(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import starmap
 
 from compose.base.errors import GluingError
 from compose.expressions.trees import Number
@@ -30,7 +29,8 @@ def differences(one: Signature, other: Signature, names: tuple[str, str]) -> Ite
 
 def _site_differences(subject: str, one: SiteType, other: SiteType, names: tuple[str, str]) -> Iterator[str]:
     if one.is_counter != other.is_counter:
-        yield f"only {names[other.is_counter]} has a counter at {subject}"
+        owner = names[0] if one.is_counter else names[1]
+        yield f"only {owner} has a counter at {subject}"
         return
     for ours, theirs, name in ((one, other, names[0]), (other, one, names[1])):
         yield from (
@@ -81,16 +81,19 @@ def _own_sites_hint(end: End, other: End) -> str:
 def _check_port(wire: str, whole: End, end: End, partial: bool) -> None:
     names = whole[0], end[0]
     full, own = (port.foot(signature) for _, port, signature in (whole, end))
-    if not (found := list(differences(_within(full, own) if partial else full, own, names))):
+    expected = _within(full, own) if partial else full
+    found = list(differences(expected, own, names))
+    if not found:
         return
     advice = "Make the two ports alike, or rename one module's names to the other's."
     for name, small, large in ((names[1], own, full), (names[0], full, own)):
         if not partial and not any(differences(_within(large, small), small, names)):
             advice = f"Make the two ports alike or, if {name} needs only part of the wire, {_marking_partial(name)}."
-    smaller_first = sorted([(end, whole), (whole, end)], key=lambda ends: len(ends[0][1].leg))
-    advice += (
-        _own_sites_hint(end, whole) if partial else next(filter(None, starmap(_own_sites_hint, smaller_first)), "")
-    )
+    if partial:
+        advice += _own_sites_hint(end, whole)
+    else:
+        smaller, larger = sorted([end, whole], key=lambda each: len(each[1].leg))
+        advice += _own_sites_hint(smaller, larger) or _own_sites_hint(larger, smaller)
     shown = side_by_side([(name, port.text(signature)) for name, port, signature in (whole, end)])
     raise GluingError(
         f"cannot glue {names[0]} to {names[1]} on wire '{wire}': {'; '.join(found[:6])}.\n{shown}\n{advice}",

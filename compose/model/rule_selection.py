@@ -27,7 +27,8 @@ def select_rules(model: Model, name: str) -> list[int]:
     inside = [i for i, rule in rules if _is_in_module(rule, module) or (module == model.name and not rule.path)]
     if named and inside and named != inside:
         raise ModelError(f"'{name}' is both a rule and a module: write MODULE.{name} or {name}.*")
-    if len(paths := dict.fromkeys(model.rules[i].path for i in named)) > 1:
+    paths = dict.fromkeys(model.rules[i].path for i in named)
+    if len(paths) > 1:
         raise ModelError(f"'{name}' is ambiguous: write {' or '.join('.'.join((*p, name)) for p in list(paths)[:8])}")
     if named or inside:
         return named or inside

@@ -71,8 +71,8 @@ def _check_init(init: Init, signature: Signature) -> None:
     if init.token is not None:
         signature.check_token(init.token, init.place)
     for agent in init.graph:
-        for site in vague_sites(agent):
-            raise ModelError(f"an initial {agent.type} needs one definite value at site {site}", init.place)
+        if vague := list(vague_sites(agent)):
+            raise ModelError(f"an initial {agent.type} needs one definite value at site {vague[0]}", init.place)
 
 
 def _check_intervention(step: Intervention, signature: Signature) -> None:

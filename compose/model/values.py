@@ -8,7 +8,6 @@ from collections.abc import Collection, Iterable, Mapping
 from compose.base.errors import ModelError
 from compose.expressions.evaluation import evaluate_with, is_constant
 from compose.expressions.trees import Expr
-from compose.model.closing.closed import constant_values
 from compose.model.model import Model
 
 
@@ -25,6 +24,16 @@ def known_values(model: Model) -> dict[str, float]:
         return {}  # closing reports the cycle
 
 
+def constant_values(variables: Mapping[str, Expr], excluded: Iterable[str] = ()) -> dict[str, float]:
+    """The values of those variables, given in order of dependence, that read no state and none of `excluded`."""
+    values: dict[str, float] = {}
+    left_out = set(excluded)
+    for name, formula in variables.items():
+        if name not in left_out and is_constant(formula, values):
+            values[name] = float(evaluate_with(formula, values))
+    return values
+
+
 def formulas_in_order(formulas: Mapping[str, Expr]) -> dict[str, Expr]:
     """Each variable after those that it reads."""
     sorter = graphlib.TopologicalSorter({name: formula.names() for name, formula in formulas.items()})
@@ -32,7 +41,10 @@ def formulas_in_order(formulas: Mapping[str, Expr]) -> dict[str, Expr]:
 
 
 def known_value(formula: Expr, values: Mapping[str, float]) -> float | None:
-    return float(evaluate_with(formula, values)) if is_constant(formula, values) and not formula.locals() else None
+    """The value of a formula that reads only these values, and no counter; otherwise `None`."""
+    if is_constant(formula, values) and not formula.locals():
+        return float(evaluate_with(formula, values))
+    return None
 
 
 def variables_read(model: Model, formulas: Iterable[Expr], stop_at: Collection[str] = ()) -> list[str]:
@@ -52,6 +64,10 @@ def read_by_bounds(model: Model) -> frozenset[str]:
     """The variables that the bounds of counters read."""
     ranges = (extent for _, _, kind in model.signature.sites() for extent in kind.ranges)
     return frozenset(variables_read(model, (bound for extent in ranges for bound in (extent.low, extent.high))))
+
+
+def check_acyclic(model: Model) -> None:
+    acyclic_order(model, plain_formulas(model))
 
 
 def acyclic_order(model: Model, formulas: Mapping[str, Expr]) -> dict[str, Expr]:

@@ -6,7 +6,7 @@ import pytest
 
 import compose
 from compose.model.closing.closing import close
-from compose.model.warnings.gluing import value_notes
+from compose.model.warnings.values import value_notes
 
 SHARED = "%agent: P(x{s i} v{n y}) %token: t %var: k 1 %port: p P(x v), t, k %agent: Own() %var: own 1 "
 ADD, CLEAR = "do $ADD 10 P();", "do $DEL inf P();"

@@ -9,6 +9,7 @@ import attrs
 from compose.algebra.compare.facts import intervention_facts, normal_form
 from compose.base.collections import distinct
 from compose.base.errors import UsageError
+from compose.base.wording import counted, first_few
 from compose.expressions.trees import number_text
 from compose.graphs.sitegraph import SiteGraph
 from compose.model.interventions.precedence import ranks
@@ -34,10 +35,15 @@ class Comparison:
         return not self.obstacles
 
     def __str__(self) -> str:
-        lines = [f"{self.new} {'can' if self else 'cannot'} stand in for {self.old}{'.' if self else ':'}"]
+        if self.obstacles:
+            lines = [f"{self.new} cannot stand in for {self.old}:"]
+        else:
+            lines = [f"{self.new} can stand in for {self.old}."]
         lines += [f"  {obstacle}" for obstacle in self.obstacles]
-        lines += ["Other differences:" if self.obstacles else "Differences:"] * bool(self.changes)
-        return "\n".join([*lines, *(f"  {change}" for change in self.changes)])
+        if self.changes:
+            lines.append("Other differences:" if self.obstacles else "Differences:")
+            lines += [f"  {change}" for change in self.changes]
+        return "\n".join(lines)
 
 
 def compare(old: Model, new: Model) -> Comparison:
@@ -66,7 +72,9 @@ class Pair:
 
     def _shared(self, ports: Collection[str], kind: str) -> Iterator[tuple[Key, Key, Key]]:
         """What both list in one of these ports: the port's name for it, and each module's."""
-        for name in (name for name in ports if name in self.new.ports):
+        for name in ports:
+            if name not in self.new.ports:
+                continue
             ours, theirs = self.old.ports[name].leg, self.new.ports[name].leg
             yield from ((key, ours[key], theirs[key]) for key in ours if key[0] == kind and key in theirs)
 
@@ -113,19 +121,20 @@ class Pair:
         old, new = self.old, self.new
         yield from _only(new, "has the ports", list(new.ports), old.ports)
         for one, other in ((old, new), (new, old)):
-            for name in (name for name in one.ports if name in other.ports):
-                listed = [
-                    key[1] for key in one.ports[name].leg.keys() - one.ports[name].implicit if key[0] == "variable"
-                ]
-                yield from _only(one, f"shares on port {name}", sorted(listed), other.ports[name].names("variable"))
+            for name, port in one.ports.items():
+                if name in other.ports:
+                    listed = sorted(key[1] for key in port.leg.keys() - port.implicit if key[0] == "variable")
+                    yield from _only(one, f"shares on port {name}", listed, other.ports[name].names("variable"))
             yield from _only(one, "leaves open", one.open_names, other.open_names)
             yield from _only(one, "has the agents", list(one.signature.agents), other.signature.agents)
             yield from _only(one, "has the parameters", parameters(one), other.variables)
             yield from _only(one, "observes", [s.name for s in one.observables], {s.name for s in other.observables})
         shared = {ours[1] for _, ours, _ in self._shared(old.ports, "variable")}
         values = known_values(old), known_values(new)
-        for name in (name for name in parameters(old) if name in new.variables and name not in shared):
-            yield from self._disagreement(name, _value_text(old, name, values[0]), _value_text(new, name, values[1]))
+        for name in parameters(old):
+            if name in new.variables and name not in shared:
+                texts = _value_text(old, name, values[0]), _value_text(new, name, values[1])
+                yield from self._disagreement(name, *texts)
         yield from self._rule_changes()
         yield from self._intervention_changes()
 
@@ -146,10 +155,13 @@ class Pair:
         for model, own, other in ((self.old, ours, theirs), (self.new, theirs, ours)):
             if only := [f"'{rule.label}'" for action, rules in own.items() if action not in other for rule in rules]:
                 yield f"only {model.name} has {_some_rules(only)}"
-        rates = (
-            (rules[0], _rates_text(rules), _rates_text(theirs[act])) for act, rules in ours.items() if act in theirs
-        )
-        if differing := [f"'{rule.label}' ({old}, now {new})" for rule, old, new in rates if old != new]:
+        differing = []
+        for action, rules in ours.items():
+            if action in theirs:
+                old, new = _rates_text(rules), _rates_text(theirs[action])
+                if old != new:
+                    differing.append(f"'{rules[0].label}' ({old}, now {new})")
+        if differing:
             yield f"the rate differs in {_some_rules(differing)}"
 
 
@@ -166,8 +178,7 @@ def _rates_text(rules: list[Rule]) -> str:
 
 
 def _some_rules(texts: list[str]) -> str:
-    shown = [*texts[:_RULES_SHOWN], *["…"] * (len(texts) > _RULES_SHOWN)]
-    return f"{len(texts):,} rule{'s' * (len(texts) > 1)}: {', '.join(shown)}"
+    return f"{counted(len(texts), 'rule')}: {first_few(texts, _RULES_SHOWN)}"
 
 
 def parameters(model: Model) -> list[str]:

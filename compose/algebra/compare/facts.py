@@ -151,11 +151,14 @@ class _Writer:
     def _effect(self, effect: Effect) -> Hashable:
         if effect.target:
             self.mentions.append(("token" if effect.kind == "token" else "variable", effect.target))
-        text, file = (
-            tuple(part if isinstance(part, str) else (self.text(part),) for part in parts)
-            for parts in (effect.text, effect.file)
-        )
-        return effect.kind, self.text(effect.formula), effect.rule and self._rule(effect.rule), text, file
+        text = self._printed(effect.text)
+        file = self._printed(effect.file)
+        formula = self.text(effect.formula)
+        rule = None if effect.rule is None else self._rule(effect.rule)
+        return effect.kind, formula, rule, text, file
+
+    def _printed(self, parts: Iterable[str | Expr]) -> Hashable:
+        return tuple(part if isinstance(part, str) else (self.text(part),) for part in parts)
 
 
 def _as_subtraction(term: Expr) -> Expr:

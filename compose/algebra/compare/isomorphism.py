@@ -1,7 +1,7 @@
 """Isomorphism of models: a change of names that turns one into the other.
 
-The search matches the two models' facts as networks. What it finds is then checked apart from it, by carrying the
-first model along the new names and comparing canonical forms.
+The search matches the two models' facts as labelled graphs. What it finds is then checked apart from it, by carrying
+the first model along the new names and comparing canonical forms.
 """
 
 from __future__ import annotations
@@ -69,16 +69,22 @@ def isomorphism(a: Model, b: Model, ports: Ports = True, *, closed: bool = False
         raise UsageError(f'ports must be True, False or "exact", not {ports!r}')
     if closed:
         a, b = spelt_out(close(a)), spelt_out(close(b))
-    if set(_keys(a)) == set(_keys(b)) and (unchanged := Isomorphism(a, b, {}, ports)).is_valid:
+    unchanged = Isomorphism(a, b, {}, ports)
+    if set(_keys(a)) == set(_keys(b)) and unchanged.is_valid:
         return unchanged
-    network = GraphPair()
-    ours = _Encoder(network).add(_facts(a, ports))
-    network.start_second()
-    keys = ours | _Encoder(network).add(_facts(b, ports))
-    for tried, images in enumerate(matchings(network, list(ours), lambda one, other: keys[one][-1] == keys[other][-1])):
+    pair = GraphPair()
+    ours = _Encoder(pair).add(_facts(a, ports))
+    pair.start_second()
+    keys = ours | _Encoder(pair).add(_facts(b, ports))
+
+    def same_name(one: int, other: int) -> bool:
+        return keys[one][-1] == keys[other][-1]
+
+    for tried, images in enumerate(matchings(pair, list(ours), same_name)):
         if images is not None:
-            names = {keys[one]: keys[other][-1] for one, other in images.items() if keys[one][-1] != keys[other][-1]}
-            if (witness := Isomorphism(a, b, names, ports)).is_valid:
+            names = {keys[one]: keys[other][-1] for one, other in images.items() if not same_name(one, other)}
+            witness = Isomorphism(a, b, names, ports)
+            if witness.is_valid:
                 return witness
         if tried >= _DEAD_ENDS:
             raise ModelError(f"'{a.name}' and '{b.name}' are too symmetric to compare: {_DEAD_ENDS:,} tries failed")
@@ -93,52 +99,52 @@ def _keys(model: Model) -> Iterator[Key]:
 
 def _facts(model: Model, ports: Ports) -> Iterator[Fact]:
     yield from facts(model)
-    yield from port_facts(model, ports == "exact") if ports else ()
+    if ports:
+        yield from port_facts(model, exact=ports == "exact")
 
 
 class _Encoder:
     """Adds a node for each fact and name, and for each agent and site that a fact's graphs hold."""
 
-    def __init__(self, network: GraphPair) -> None:
-        self.network = network
+    def __init__(self, pair: GraphPair) -> None:
+        self.pair = pair
         self.nodes: dict[Key, int] = {}
 
     def add(self, found: Iterable[Fact]) -> dict[int, Key]:
         for statement, mentions in found:
-            fact = self.network.add(("fact", statement))
+            fact = self.pair.add(("fact", statement))
             for hole, item in enumerate(mentions):
-                for node in self._agents(item) if isinstance(item, SiteGraph) else [self._name(*item)]:
-                    self.network.link(fact, hole, node)
+                nodes = self._agents(item) if isinstance(item, SiteGraph) else [self._name(*item)]
+                for node in nodes:
+                    self.pair.link(fact, hole, node)
         return {node: key for key, node in self.nodes.items()}
 
     def _name(self, *key: str) -> int:
         if key not in self.nodes:
-            self.nodes[key] = self.network.add(("name", key[0]))
+            self.nodes[key] = self.pair.add(("name", key[0]))
         return self.nodes[key]
 
     def _agents(self, graph: SiteGraph) -> list[int]:
         sizes = {position: len(component) for component in graph.components() for position in component}
         agents, sites = [], {}
         for position, agent in enumerate(graph):
-            agents.append(self.network.add(("agent", sizes[position])))
-            self.network.link(agents[-1], "type", self._name("agent", agent.type))
+            agents.append(self.pair.add(("agent", sizes[position])))
+            self.pair.link(agents[-1], "type", self._name("agent", agent.type))
             for site in agent.sites:
                 sites[position, site.name] = self._site(agent.type, site)
-                self.network.link(agents[-1], "has", sites[position, site.name])
+                self.pair.link(agents[-1], "has", sites[position, site.name])
         for position, agent in enumerate(graph):
             for name, partner in agent.bonds():
-                self.network.link(sites[position, name], "bond", sites[partner])
+                self.pair.link(sites[position, name], "bond", sites[partner])
         return agents
 
     def _site(self, agent: str, site: Site) -> int:
         mark, name = site.name[0], site.name[1:]
-        node = self.network.add(
-            ("site", mark, None if isinstance(site.link, Bond | BoundTo) else site.link, site.counter)
-        )
+        node = self.pair.add(("site", mark, None if isinstance(site.link, Bond | BoundTo) else site.link, site.counter))
         if name:
-            self.network.link(node, "type", self._name("site", agent, name))
+            self.pair.link(node, "type", self._name("site", agent, name))
         if name and site.state is not None:
-            self.network.link(node, "state", self._name("state", agent, name, site.state))
+            self.pair.link(node, "state", self._name("state", agent, name, site.state))
         if isinstance(site.link, BoundTo):
-            self.network.link(node, "partner", self._name("site", *site.link))
+            self.pair.link(node, "partner", self._name("site", *site.link))
         return node

@@ -21,11 +21,12 @@ from compose.formats.loading import as_model
 from compose.graphs.sitegraph import SiteGraph
 from compose.meanfield.linear import quiet_arithmetic
 from compose.meanfield.rate_equations import RateEquations
-from compose.model.closing.closed import ClosedModel, constant_values
+from compose.model.closing.closed import ClosedModel
 from compose.model.closing.closing import with_values
 from compose.model.filling import Values, check_not_set
 from compose.model.model import Model
 from compose.model.naming import resolve
+from compose.model.values import constant_values
 from compose.model.warnings.reporting import closed_with_warnings
 
 _WIDENINGS = (1.1, 1.5, 2, 4, 10, 1e2, 1e3, 1e4, 1e6, 1e9, 1e12)

@@ -60,8 +60,8 @@ def _notes(model: Model, strict: bool) -> tuple[Note, ...]:
     """The warnings, once the model is seen to have no fault but for the names that it leaves open on purpose."""
     from compose.laws.standins import NoStandIns, closed_with_stand_ins
     from compose.model.closing.closing import check_agreement
-    from compose.model.warnings.gluing import value_notes
     from compose.model.warnings.slips import idle_rules, negative_amounts
+    from compose.model.warnings.values import value_notes
 
     _refuse_undeclared(model)
     check_agreement(model)

@@ -68,7 +68,9 @@ def _read_by_rules(model: Model, paths: Collection[Path], stop_at: Collection[st
 def value_set(model: Model, name: str, routes: Collection[str] = SET_BY_USERS) -> float | str | None:
     """The value of a variable, if it was set by one of these routes."""
     settings = (definition.setting for definition in model.variables[name].definitions)
-    return stated(model, name) if any(setting and setting.route in routes for setting in settings) else None
+    if any(setting and setting.route in routes for setting in settings):
+        return stated(model, name)
+    return None
 
 
 def calibrated(model: Model, calibration: Calibration, file: str, yields_to: Collection[str] = SET_BY_USERS) -> Model:
@@ -107,11 +109,16 @@ def _keeps_its_value(
 
 def _counterpart(model: Model, key: str, fitted: Fitted) -> str:
     """The model's variable for a fitted one. Gluing may have shared it with more modules, or with fewer."""
-    modules, then = " and ".join(f"'{module}'" for module in fitted.rules), set(fitted.rules.values())
+    modules = " and ".join(f"'{module}'" for module in fitted.rules)
     named = [v for v in model.variables if any(o.name == fitted.name for o in model.origins_of(("variable", v)))]
     if not named:
         raise ModelError(f"it was made for {modules}, and '{model.name}' has no parameter {fitted.name}", fitted.place)
-    found = [name for name in named if (now := set(owners(model, name).values())) <= then or then <= now]
+    then = set(fitted.rules.values())
+    found = []
+    for name in named:
+        now = set(owners(model, name).values())
+        if now <= then or then <= now:
+            found.append(name)
     if not found:
         raise ModelError(
             f"it was made for other rules.\n{key} was fitted for the rules that {modules} had then, "
@@ -137,7 +144,9 @@ def _held_in_format_1(model: Model, about: Mapping[str, Any], fitted: Mapping[st
     else:
         held = {}
     told = about.get("set")
-    for name, text in told.items() if isinstance(told, Mapping) else ():
+    if not isinstance(told, Mapping):
+        return held
+    for name, text in told.items():
         for _, own in candidates(model, "variable", name):
             if own in read:
                 held.pop(own, None)

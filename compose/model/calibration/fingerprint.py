@@ -37,7 +37,8 @@ def setup_fingerprint(model: Model, module: Path = ()) -> str:
     names = own_names(model, module)
     inits = (init.renamed(names) for init in model.inits if init.path == module)
     steps = (step.renamed(names) for step in model.interventions if step.path == module)
-    return digest([sorted(map(_init, inits)), [found for step in steps if (found := _intervention(step))]])
+    encoded = [_intervention(step) for step in steps]
+    return digest([sorted(map(_init, inits)), [step for step in encoded if step]])
 
 
 def _init(init: Init) -> str:
@@ -87,7 +88,9 @@ def _agent(agent: Agent) -> list[Any]:
 def _link(link: Link | None) -> Any:
     if isinstance(link, Bond):
         return ["bond", link.site]
-    return ["type", link.type, link.site] if isinstance(link, BoundTo) else link and link.value
+    if isinstance(link, BoundTo):
+        return ["type", link.type, link.site]
+    return None if link is None else link.value
 
 
 def _bonds(graph: SiteGraph, shift: int = 0) -> list[list[tuple[str, int]]]:

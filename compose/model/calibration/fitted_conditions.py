@@ -11,11 +11,11 @@ import attrs
 from compose.expressions.trees import ZERO, Apply, Call, Expr, Name, Number
 from compose.model.calibration.fingerprint import NO_RULES, module_fingerprint, setup_fingerprint
 from compose.model.calibration.posterior import Assumption, Conditions, ModuleConditions, Posterior
-from compose.model.closing.closed import ClosedModel, constant_values
+from compose.model.closing.closed import ClosedModel
 from compose.model.model import Model
 from compose.model.modules import formulas_of, module_paths, slots
 from compose.model.parts import Note, Path
-from compose.model.values import known_value, variables_read
+from compose.model.values import constant_values, known_value, variables_read
 from compose.signatures.renaming import Renaming
 
 
@@ -63,7 +63,8 @@ def stated(model: Model, name: str) -> float | str:
 
 def with_conditions(model: Model, posterior: Posterior) -> Posterior:
     """The posterior, holding the fixed values of those of its awaited modules that this model has."""
-    held, awaited = dict(posterior.held), {}
+    held = dict(posterior.held)
+    awaited = {}
     for label, module in posterior.awaited.items():
         path = _counterpart(model, posterior, label, module)
         if path is None:
@@ -118,7 +119,8 @@ def assumptions(model: Model) -> tuple[list[Assumption], list[Note]]:
             continue
         posterior = with_conditions(model, posterior)
         found += [Assumption(posterior.file, name, value) for name, value in posterior.held.items()]
-        if lacking := [f"'{label or 'the model itself'}'" for label in posterior.awaited]:
+        if posterior.awaited:
+            lacking = [f"'{label or 'the model itself'}'" for label in posterior.awaited]
             fact = f"was fitted with other rules, %init or %mod in {', '.join(lacking)}"
             advice = f"fit again, unless that has no bearing on {', '.join(posterior.draws)}"
             notes.append(Note(f"the calibration {posterior.file} {fact}; {advice}"))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import attrs
 
@@ -14,6 +14,7 @@ from compose.expressions.trees import Amount, Clock, Count, Expr, Name, number_t
 from compose.model.calibration.posterior import Assumption
 from compose.model.model import Model
 from compose.model.parts import Init, Intervention, Note, Observable
+from compose.model.values import constant_values, known_value
 from compose.rules.rule import Rule
 from compose.signatures.signature import Signature
 
@@ -24,16 +25,6 @@ def copies(amount: float) -> float:
         return max(amount, 0.0)
     nearest = round(amount)
     return float(max(0, nearest if abs(amount - nearest) <= 1e-15 * abs(amount) else math.ceil(amount)))
-
-
-def constant_values(variables: Mapping[str, Expr], excluded: Iterable[str] = ()) -> dict[str, float]:
-    """The values of those variables, given in order of dependence, that read no state and none of `excluded`."""
-    values: dict[str, float] = {}
-    left_out = set(excluded)
-    for name, formula in variables.items():
-        if name not in left_out and is_constant(formula, values):
-            values[name] = float(evaluate_with(formula, values))
-    return values
 
 
 @attrs.frozen(repr=False)
@@ -92,12 +83,12 @@ class ClosedModel:
 
     def value(self, formula: Expr) -> float | None:
         """The value of a formula that is constant and reads no counter; otherwise `None`."""
-        known = is_constant(formula, self.constants) and not formula.locals()
-        return float(evaluate_with(formula, self.constants)) if known else None
+        return known_value(formula, self.constants)
 
     def leaves(self, formula: Expr) -> Iterator[Expr]:
         """The counts, tokens, clocks and updated variables that a formula reads, through any chain of variables."""
-        pending, seen = [formula], set()
+        pending = [formula]
+        seen = set()
         while pending:
             for node in pending.pop().walk():
                 if isinstance(node, Count | Amount | Clock):
@@ -140,7 +131,8 @@ class ClosedModel:
         """Refuse constant rates that are negative or undefined, and impossible amounts."""
         for rule in self.rules:
             for formula in filter(None, (rule.formula, rule.unary)):
-                if (rate := self.value(formula)) is not None and not rate >= 0:
+                rate = self.value(formula)
+                if rate is not None and (rate < 0 or math.isnan(rate)):
                     raise bad_rate(rule, rate, self)
         self.amounts  # noqa: B018
         return self
@@ -151,4 +143,7 @@ def bad_rate(rule: Rule, rate: float, model: ClosedModel, time: float | None = N
     when = "" if time is None else f" at time {time:.6g}"
     names = dict.fromkeys(name for formula in rule.formulas() for name in formula.names() if name in model.constants)
     values = ", ".join(f"{name} = {number_text(model.constants[name])}" for name in list(names)[:6])
-    return ModelError(f"the rate of rule '{rule.label}' is {fault}{when}{values and f', with {values}'}", rule.place)
+    message = f"the rate of rule '{rule.label}' is {fault}{when}"
+    if values:
+        message += f", with {values}"
+    return ModelError(message, rule.place)

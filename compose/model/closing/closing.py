@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Mapping
@@ -16,7 +17,7 @@ from compose.expressions.evaluation import evaluate_with, is_constant
 from compose.expressions.trees import Call, Count, Expr, Name, Number, number_text
 from compose.graphs.sitegraph import Draft, SiteGraph
 from compose.model.calibration.fitted_conditions import assumptions
-from compose.model.closing.closed import ClosedModel, constant_values
+from compose.model.closing.closed import ClosedModel
 from compose.model.model import Model
 from compose.model.naming import resolve, variable_hint
 from compose.model.parts import Init, Note, Observable, Variable
@@ -24,8 +25,9 @@ from compose.model.port_agreement import side_by_side
 from compose.model.strata.apportioning import in_whole_copies
 from compose.model.strata.infinite_rates import kept_ties
 from compose.model.strata.restriction import with_strata_spelt_out
-from compose.model.values import acyclic_order, read_by_bounds, variables_read
-from compose.model.warnings.gluing import forgotten_wires, value_notes
+from compose.model.values import acyclic_order, constant_values, known_value, read_by_bounds, variables_read
+from compose.model.warnings.gluing import forgotten_wires
+from compose.model.warnings.values import value_notes
 from compose.rules.completion import check_counters, completed_rule
 from compose.signatures.signature import Range, Signature
 
@@ -46,25 +48,27 @@ def close(model: Model, strict: bool = False) -> ClosedModel:
     columns = _columns(inlined.observables, signature)
     ties = kept_ties(inlined, variables)
     assumed, lacking = assumptions(model)
+    notes = (
+        *model.notes,
+        *_guessed_defaults(model),
+        *_renamed_columns(model),
+        *forgotten_wires(model),
+        *ties.notes,
+        *lacking,
+    )
+    complete = functools.partial(completed_rule, signature=signature)
     closed = ClosedModel(
-        model,
-        signature,
-        variables,
-        tuple(completed_rule(rule, signature) for rule in ties.rules),
-        in_whole_copies(inits, values),
-        columns,
-        tuple(step.with_rules(lambda rule: completed_rule(rule, signature)) for step in inlined.interventions),
-        read_by_bounds(model) | ties.read,
-        (
-            *model.notes,
-            *_guessed_defaults(model),
-            *_renamed_columns(model),
-            *forgotten_wires(model),
-            *ties.notes,
-            *lacking,
-        ),
-        tuple(assumed),
-        inits,
+        source=model,
+        signature=signature,
+        variables=variables,
+        rules=tuple(map(complete, ties.rules)),
+        inits=in_whole_copies(inits, values),
+        observables=columns,
+        interventions=tuple(step.with_rules(complete) for step in inlined.interventions),
+        structural=read_by_bounds(model) | ties.read,
+        notes=notes,
+        assumptions=tuple(assumed),
+        unrounded_inits=inits,
     ).checked()
     if strict:
         for note in (*closed.notes, *value_notes(closed)):
@@ -80,9 +84,14 @@ def with_values(closed: ClosedModel, values: Mapping[str, Any]) -> ClosedModel:
     filled = closed.source.fill(values)
     if any(isinstance(value, str) for value in values.values()):
         return close(filled)
-    changed = {own: filled.variables[own].formula for own in (resolve(filled, "variable", name) for name in values)}
-    numbers = {name: new for name, new in changed.items() if isinstance(new, Number) and name in closed.constants}
-    if len(numbers) < len(changed) or any(numbers[n] != closed.variables[n] for n in closed.structural & set(numbers)):
+    changed = {resolve(filled, "variable", name) for name in values}
+    numbers = {}
+    for name in changed:
+        new = filled.variables[name].formula
+        if not isinstance(new, Number) or name not in closed.constants:
+            return close(filled)
+        numbers[name] = new
+    if any(numbers[name] != closed.variables[name] for name in closed.structural & changed):
         return close(filled)
     late = attrs.evolve(closed, source=filled, variables={**closed.variables, **numbers})
     if _becomes_infinite(closed, late):
@@ -96,13 +105,18 @@ def with_values(closed: ClosedModel, values: Mapping[str, Any]) -> ClosedModel:
 def _becomes_infinite(before: ClosedModel, after: ClosedModel) -> bool:
     """Whether a stratified rule may now be infinite, so that its parts have to be joined."""
     rates = [rate for rule in after.rules if rule.refinements for rate in rule.formulas()]
-    formulas = [*map(Name, after.constants), *rates] if rates else []
-    values = ((after.value(formula), formula) for formula in formulas)
-    return any(value and not math.isfinite(value) and value != before.value(formula) for value, formula in values)
+    if not rates:
+        return False
+    for formula in [*map(Name, after.constants), *rates]:
+        value = after.value(formula)
+        if value is not None and not math.isfinite(value) and value != before.value(formula):
+            return True
+    return False
 
 
 def _check_nothing_open(model: Model) -> None:
-    lines, names = [], model.open_names
+    names = model.open_names
+    lines = []
     for name in names:
         variable = model.variables[name]
         if variable.declared:
@@ -120,6 +134,12 @@ def _check_nothing_open(model: Model) -> None:
 
 def check_agreement(model: Model) -> None:
     """Refuse what modules dispute: a shared value, a default state, or who initialises a shared agent."""
+    _check_shared_values(model)
+    _check_default_states(model)
+    _check_one_initialiser(model)
+
+
+def _check_shared_values(model: Model) -> None:
     for name, variable in model.variables.items():
         if _is_disputed(variable):
             shown = side_by_side([(given.owner, f"{name} = {given.formula}") for given in variable.definitions])
@@ -128,6 +148,9 @@ def check_agreement(model: Model) -> None:
                 f"Choose one under [set] in the assembly, or with --set {name}=VALUE.",
                 variable.definitions[1].place,
             )
+
+
+def _check_default_states(model: Model) -> None:
     for agent, site, kind in model.signature.sites():
         if len(kind.defaults) > 1:
             modules = ", ".join(".".join(origin.path) for origin in model.origins_of(("site", agent, site)))
@@ -136,22 +159,29 @@ def check_agreement(model: Model) -> None:
                 f"{' and '.join(kind.defaults)}.\n"
                 f'List the same state first in each, or put "{agent}.{site}" = "{kind.defaults[0]}" under [set].'
             )
+
+
+def _check_one_initialiser(model: Model) -> None:
     owners: dict[str, Init] = {}
     for init in model.inits:
-        for thing in [f"token {init.token}"] if init.token else [f"agent {agent.type}" for agent in init.graph]:
-            if (first := owners.setdefault(thing, init)).path != init.path:
+        things = [f"token {init.token}"] if init.token else [f"agent {agent.type}" for agent in init.graph]
+        for thing in things:
+            first = owners.setdefault(thing, init)
+            if first.path != init.path:
+                where = f" (see also {first.place})" if first.place else ""
                 raise GluingError(
                     f"both '{'.'.join(first.path)}' and '{'.'.join(init.path)}' initialise the shared {thing}"
-                    f"{f' (see also {first.place})' if first.place else ''}; keep the %init in one of them",
+                    f"{where}; keep the %init in one of them",
                     init.place,
                 )
 
 
 def _is_disputed(variable: Variable) -> bool:
     formulas = list(variable.formulas())
-    if all(is_constant(formula, {}) and not formula.locals() for formula in formulas):
-        return len({float(evaluate_with(formula, {})) for formula in formulas}) > 1
-    return len(formulas) > 1
+    values = {known_value(formula, {}) for formula in formulas}
+    if None in values:
+        return len(formulas) > 1
+    return len(values) > 1
 
 
 def _with_functions_inlined(model: Model) -> Model:
@@ -201,7 +231,8 @@ def _numeric(extent: Range, subject: str, values: Mapping[str, float]) -> Range:
     for bound in (extent.low, extent.high):
         if not is_constant(bound, values):
             raise ModelError(f"the bounds of {subject} can read only parameters", extent.place)
-        ends.append(value := float(evaluate_with(bound, values)))
+        value = float(evaluate_with(bound, values))
+        ends.append(value)
         if not abs(value) <= limits.COUNTER_MAGNITUDE or value != int(value):
             raise ModelError(
                 f"a bound of {subject} must be a whole number within ±{limits.COUNTER_MAGNITUDE:,}, "
@@ -219,15 +250,20 @@ def _columns(observables: tuple[Observable, ...], signature: Signature) -> tuple
     columns: dict[str, Observable] = {}
     for observable in observables:
         for column in _spelt_out(observable, signature, limits.OBSERVABLES - len(columns)):
-            if columns.setdefault(column.name, column) is not column:
+            if column.name in columns:
                 raise ModelError(f"two observables are named '{column.name}'", column.place)
+            columns[column.name] = column
     names = distinct(columns, _HEADER)
     return tuple(attrs.evolve(column, name=name) for column, name in zip(columns.values(), names, strict=True))
 
 
 def _spelt_out(observable: Observable, signature: Signature, room: int) -> Iterator[Observable]:
     counts = [node for node in observable.formula.walk() if isinstance(node, Count)]
-    bounds = {r.name: signature.agents[c.pattern[r.agent].type][r.site].bounds for c in counts for r in c.reads}
+    bounds = {}
+    for count in counts:
+        for read in count.reads:
+            agent = count.pattern[read.agent].type
+            bounds[read.name] = signature.agents[agent][read.site].bounds
     ranges = {local: range(bounds[local][0], bounds[local][1] + 1) for local in observable.histogram_variables}
     if math.prod(map(len, ranges.values())) > room:
         raise ModelError(f"the model has more than the limit of {limits.OBSERVABLES:,} observables", observable.place)

@@ -19,7 +19,8 @@ def spelt_out(closed: ClosedModel) -> Model:
 
     Its interventions are as of one module, since closing has settled the order of them all.
     """
-    variables, columns = dict(closed.variables), []
+    variables = dict(closed.variables)
+    columns = []
     for seen, fresh in zip(closed.observables, distinct(closed.columns, variables), strict=True):
         name = seen.name if seen.formula == Name(seen.name) else fresh
         variables.setdefault(name, seen.formula)

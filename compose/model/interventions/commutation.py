@@ -45,8 +45,9 @@ class Footprint:
             self.writes.setdefault(target, set()).add(way)
             if way != effect.formula:
                 self.reads |= self._dependence.leaves(target) - {target}
-        for token, _ in effect.rule.tokens if effect.rule else ():
-            self.writes.setdefault(Amount(token), set()).add("+")
+        if effect.rule:
+            for token, _ in effect.rule.tokens:
+                self.writes.setdefault(Amount(token), set()).add("+")
         for formula in formulas:
             self.reads |= self._dependence.leaves(formula)
 
@@ -57,8 +58,11 @@ class Footprint:
         types = {agent.type for graph in graphs for agent in graph}
         if self.rules:
             types |= {o.type for end, others in self._signature.partners().items() if end.type in types for o in others}
-        values = {leaf for leaf in (*self.reads, *self.writes) if isinstance(leaf, Name | Amount)}
-        return {*(("agent", agent) for agent in types), *values, *([EVERYTHING] if self.sees_all else [])}
+        subjects: set[Hashable] = {("agent", agent) for agent in types}
+        subjects.update(leaf for leaf in (*self.reads, *self.writes) if isinstance(leaf, Name | Amount))
+        if self.sees_all:
+            subjects.add(EVERYTHING)
+        return subjects
 
     def changes(self, leaves: Iterable[Expr]) -> Iterator[Expr]:
         """Those of these counts, tokens and variables that it can change."""
@@ -98,7 +102,8 @@ def _way_of_writing(target: Expr, formula: Expr) -> tuple[Hashable, list[Expr]]:
 
 def affects(rule: Rule, pattern: SiteGraph, signature: Signature) -> bool:
     """Whether the rule can make or break an embedding of the pattern."""
-    span, fields = rule.span, changed_fields(rule)
+    span = rule.span
+    fields = changed_fields(rule)
     whole = [*(rule.left[position] for position in span.deleted), *(rule.right[position] for position in span.created)]
     freed = _freed_sites(rule, signature)
     for agent in pattern:

@@ -16,7 +16,9 @@ class Precedence:
     """Interventions are given by their numbers. `initial` gives a count or a token at the start, if that is known."""
 
     def __init__(self, model: Model, initial: Callable[[Expr], Bounds] | None = None) -> None:
-        self._model, self._initial, self._dependence = model, initial, Dependence(model)
+        self._model = model
+        self._initial = initial
+        self._dependence = Dependence(model)
         self._footprints = [Footprint(step, model, self._dependence) for step in model.interventions]
         self._subjects = [footprint.subjects() for footprint in self._footprints]
         self._users: dict[Hashable, set[int]] = {}
@@ -77,9 +79,8 @@ class Precedence:
             return False
         match [list(thresholds(condition, self._dependence)) for condition in conditions]:
             case [[(Count(pattern), low)], [(Count(same), high)]] if pattern == same and len(pattern) == 1:
-                return abs(high - low) > max(
-                    (len(rule.left) + len(rule.right) for rule in self._model.rules), default=0
-                )
+                largest_change = max((len(rule.left) + len(rule.right) for rule in self._model.rules), default=0)
+                return abs(high - low) > largest_change
         return False
 
 
@@ -88,10 +89,11 @@ def ranks(model: Model) -> list[int]:
 
     This is Foata's normal form: two orders give the same ranks just when they differ only where order does not matter.
     """
-    steps, found = model.interventions, list[int]()
+    steps = model.interventions
     if len({step.path for step in steps}) == len(steps):
         return [0] * len(steps)
     precedence = Precedence(model)
+    found: list[int] = []
     for index, step in enumerate(steps):
         earlier = [other for other in precedence.neighbours(index) if other < index and steps[other].path == step.path]
         earlier.sort(key=found.__getitem__, reverse=True)

@@ -14,7 +14,8 @@ from compose.model.parts import Intervention
 
 _LISTED = 24
 _MOST_WINDOWS = 400
-_HORIZON, _LAST_RING = 1e9, 2**40
+_HORIZON = 1e9
+_LAST_RING = 2**40
 _CLOSE = 1e-9
 
 
@@ -44,13 +45,17 @@ class Occasions:
             dependence.leaves(t) != {TIME} or not dependence.is_given(t) for t in timed
         )
         self.is_complete = not self.floats
-        self.moments = self._listed(self._rings() if step.period else self._turns([] if self.floats else timed))
+        known_tests = [] if self.floats else timed
+        candidates = self._rings() if step.period else self._turns(known_tests)
+        self.moments = self._listed(candidates)
         reads_state = any(leaf != TIME and not isinstance(leaf, Name) for leaf in leaves)
-        self.repeats = bool(self._over(step.repeat, start, math.inf)[1])
+        self.repeats = _may_hold(self._over(step.repeat, start, math.inf))
         self.follows_events = not step.period and (reads_state or self.repeats)
         known = {leaf: initial(leaf) for leaf in leaves if not isinstance(leaf, Name)} if initial else {}
-        known[TIME] = start, start if step.period else _just_after(start)
-        self.at_start = self._rings_at(start) and bool(dependence.bounds(step.condition, known, True)[1])
+        known[TIME] = (start, start) if step.period else (start, _just_after(start))
+        self.at_start = self._rings_at(start) and _may_hold(
+            dependence.bounds(step.condition, known, before_updates=True)
+        )
 
     def _over(self, formula: Expr, since: float, until: float) -> Bounds:
         return self._dependence.bounds(formula, {TIME: (since, until)})
@@ -63,7 +68,7 @@ class Occasions:
         found: list[float] = []
         for moment in candidates:
             found.append(moment)
-            if self._at(self.step.condition, moment)[0] and not self._at(self.step.repeat, moment)[1]:
+            if _must_hold(self._at(self.step.condition, moment)) and not _may_hold(self._at(self.step.repeat, moment)):
                 self.is_complete = True
                 break
             if len(found) == _LISTED:
@@ -72,11 +77,13 @@ class Occasions:
         return [moment for moment in found if moment > self._start]
 
     def _rings(self) -> Iterator[float]:
-        ring, width = max(0, math.ceil(Fraction(repr(self._start)) / self._period)), 1
+        ring = max(0, math.ceil(Fraction(repr(self._start)) / self._period))
+        width = 1
         for _ in range(_MOST_WINDOWS):
             since, until = float(ring * self._period), float((ring + width - 1) * self._period)
-            if not self._over(self.step.condition, since, until)[1]:
-                ring, width = ring + width, 2 * width
+            if not _may_hold(self._over(self.step.condition, since, until)):
+                ring += width
+                width *= 2
             elif width > 1:
                 width //= 2
             else:
@@ -93,14 +100,15 @@ class Occasions:
             moment = min(upcoming.values(), default=math.inf)
             if moment == math.inf:
                 return
-            if self._at(self.step.condition, moment)[1]:
+            if _may_hold(self._at(self.step.condition, moment)):
                 yield moment
             upcoming |= {test: self._next_change(test, moment) for test in tests if upcoming[test] == moment}
         self.is_complete = False
 
     def _next_change(self, test: Apply, moment: float) -> float:
-        wanted = not self._at(test, moment)[1]
-        since, until = _just_after(moment), moment + _HORIZON
+        wanted = not _may_hold(self._at(test, moment))
+        since = _just_after(moment)
+        until = moment + _HORIZON
         return first_time(lambda a, b: self._over(test, a, b), wanted, since, until, _HORIZON / 100)
 
     def _rings_at(self, moment: float) -> bool:
@@ -112,12 +120,12 @@ class Occasions:
             return True
         if self.is_complete or moment < max(self.moments, default=-math.inf) or not self._rings_at(moment):
             return False
-        if not self._at(self.step.condition, moment)[1]:
+        if not _may_hold(self._at(self.step.condition, moment)):
             return False
         if self.step.period or self.floats:
             return True
         before = moment - _CLOSE * abs(moment)
-        return not self._over(self.step.condition, before, before)[0]
+        return not _must_hold(self._over(self.step.condition, before, before))
 
     def meets(self, other: Occasions) -> bool:
         """Whether the start of a run, or the clock, can set off both at one moment. In doubt, they can."""
@@ -126,6 +134,14 @@ class Occasions:
         if not self.is_complete and not other.is_complete:
             return True
         return any(self.can_fire_at(moment) and other.can_fire_at(moment) for moment in (*self.moments, *other.moments))
+
+
+def _must_hold(condition: Bounds) -> bool:
+    return bool(condition[0])
+
+
+def _may_hold(condition: Bounds) -> bool:
+    return bool(condition[1])
 
 
 def _just_after(moment: float) -> float:
@@ -154,6 +170,7 @@ def exclude_each_other(one: Expr, other: Expr, dependence: Dependence) -> bool:
     for subject, own in limits.items():
         edges = [-math.inf, *sorted(own), math.inf]
         cells = [(math.nextafter(a, b), math.nextafter(b, a)) for a, b in itertools.pairwise(edges)]
-        if not any(dependence.bounds(both, {subject: cell})[1] for cell in [*cells, *((at, at) for at in own)]):
+        cells += [(limit, limit) for limit in own]
+        if not any(_may_hold(dependence.bounds(both, {subject: cell})) for cell in cells):
             return True
     return False

@@ -4,11 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
-from compose.model.calibration.fitted_conditions import broken_assumptions
-from compose.model.closing.closed import ClosedModel
 from compose.model.model import Model
 from compose.model.parts import Note
-from compose.model.warnings.interventions import contested_orders, fleeting_conditions
 from compose.rules.rule import Rule
 from compose.signatures.signature import Signature
 
@@ -16,13 +13,6 @@ from compose.signatures.signature import Signature
 def gluing_notes(parts: Mapping[str, Model], signature: Signature) -> list[Note]:
     """`parts` are the modules, already carried into the composite's names."""
     return [*_repeated_rules(parts), *_foreign_bonds(parts, signature)]
-
-
-def value_notes(closed: ClosedModel) -> Iterator[Note]:
-    """What depends on the values of parameters, and so can change when those are set late."""
-    yield from broken_assumptions(closed)
-    yield from contested_orders(closed)
-    yield from fleeting_conditions(closed)
 
 
 def forgotten_wires(model: Model) -> Iterator[Note]:

@@ -29,7 +29,8 @@ def contested_orders(closed: ClosedModel) -> Iterator[Note]:
             if other > index or steps[other].path == step.path:
                 continue
             stakes = (s for s in precedence.stakes(other, index) if not _is_bookkeeping(s, closed))
-            if (stake := next(stakes, None)) and precedence.can_coincide(other, index):
+            stake = next(stakes, None)
+            if stake and precedence.can_coincide(other, index):
                 yield _contested_order(steps[other], step, stake)
                 break
 
@@ -72,7 +73,9 @@ def _at_start(closed: ClosedModel, leaf: Expr) -> Bounds:
 
 def fleeting_conditions(closed: ClosedModel) -> Iterator[Note]:
     for step in closed.interventions:
-        for test in comparisons(step.condition) if step.period is None else ():
+        if step.period is not None:
+            continue
+        for test in comparisons(step.condition):
             if test.operator == "=" and _flows_with_time(test, closed):
                 yield Note(
                     f"{test} holds only for an instant, which rounding can miss; write an alarm or >", step.place
@@ -81,10 +84,18 @@ def fleeting_conditions(closed: ClosedModel) -> Iterator[Note]:
 
 def _flows_with_time(test: Expr, closed: ClosedModel) -> bool:
     """Whether a side reads the time other than through `[int]` or the condition of a choice."""
-    pending, seen = list(test.operands), set()
-    while pending and TIME not in seen:
+    pending = list(test.operands)
+    seen = set()
+    while pending:
         node = pending.pop()
-        if node not in seen and not is_condition(node) and not (isinstance(node, Apply) and node.operator == "int"):
-            seen.add(node)
-            pending += [closed.variables[node.name]] if isinstance(node, Name) else node.operands
-    return TIME in seen
+        if node == TIME:
+            return True
+        is_stepwise = is_condition(node) or (isinstance(node, Apply) and node.operator == "int")
+        if node in seen or is_stepwise:
+            continue
+        seen.add(node)
+        if isinstance(node, Name):
+            pending.append(closed.variables[node.name])
+        else:
+            pending += node.operands
+    return False

@@ -12,8 +12,8 @@ from compose.model.closing.closed import ClosedModel
 from compose.model.closing.closing import close
 from compose.model.model import Model
 from compose.model.parts import Note
-from compose.model.warnings.gluing import value_notes
 from compose.model.warnings.slips import empty_for_ever, negative_amounts
+from compose.model.warnings.values import value_notes
 
 _NUMBER = re.compile(r"(?<![\w.])-?\d+(\.\d+)?(e[+-]?\d+)?")
 
@@ -28,9 +28,11 @@ def running_notes(model: ClosedModel) -> list[Note]:
 
 def warn(notes: Iterable[Note]) -> None:
     """Each once, as from the line that called into this package, by whatever route."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("compose."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     for note in dict.fromkeys(notes):
         warnings.warn(str(note), ModelWarning, stacklevel=level)
 

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 
 from compose.expressions.evaluation import evaluate_with
 from compose.expressions.trees import Apply, Expr, number_text
-from compose.model.closing.closed import ClosedModel, constant_values
+from compose.model.closing.closed import ClosedModel
 from compose.model.model import Model
 from compose.model.parts import Note
 from compose.model.strata.apportioning import as_written
+from compose.model.values import constant_values
 
 
 def negative_amounts(model: ClosedModel) -> Iterator[Note]:
