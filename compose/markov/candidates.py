@@ -60,8 +60,11 @@ class Candidates:
     def greatest_rate(self, valuation: Valuation) -> float:
         """Of the rates that are defined."""
         rule = self.rule
-        counters = [counter_values(rule, match) for match in self.embeddings or ()] or [{}]
-        rates = (valuation(rate, own) for rate in (rule.formula, rule.unary or ZERO) for own in counters)
+        counters: list[dict[str, float]] = [{}]
+        if self.embeddings:
+            counters = [counter_values(rule, match) for match in self.embeddings]
+        formulas = (rule.formula, rule.unary or ZERO)
+        rates = (valuation(formula, values) for formula in formulas for values in counters)
         return max((rate for rate in rates if rate >= 0), default=0.0)
 
     def draw(self, index: int, rng: random.Random) -> Embedding | None:

@@ -61,7 +61,8 @@ class MarkovChain:
         for token in amounts:
             signature.check_token(token)
         numbers = {self._species.numbers.get(graph, -1): copies for graph, copies in census(completed).items()}
-        state = Census(present(numbers), tuple(exact_amount(name, amounts.get(name, 0)) for name in signature.tokens))
+        exact_amounts = tuple(exact_amount(name, amounts.get(name, 0)) for name in signature.tokens)
+        state = Census(present(numbers), exact_amounts)
         if state not in self._positions:
             raise UsageError(f"the chain never reaches {str(completed)[:200] or 'the empty mixture'} with these tokens")
         return self._positions[state]
@@ -130,8 +131,9 @@ def first_clock(model: ClosedModel, formula: Expr) -> Clock | None:
 
 
 def _check_homogeneous(model: ClosedModel) -> None:
-    for step in model.interventions:
-        raise Declined("the model has an intervention (%mod), which a generator cannot express", step.place)
+    if model.interventions:
+        first = model.interventions[0]
+        raise Declined("the model has an intervention (%mod), which a generator cannot express", first.place)
     for rule in model.rules:
         for formula in rule.formulas():
             if clock := first_clock(model, formula):
@@ -162,7 +164,9 @@ def _explore(model: ClosedModel, species: Species, limit: int) -> tuple[list[Cen
     transitions = Transitions(model, species, budget.spend)
     states = [transitions.initial()]
     positions = {states[0]: 0}
-    sources, targets, rates = [], [], []
+    sources = []
+    targets = []
+    rates = []
     for source, state in enumerate(states):
         for target, rate in transitions.out_of(state).items():
             if target not in positions:
@@ -177,7 +181,8 @@ def _explore(model: ClosedModel, species: Species, limit: int) -> tuple[list[Cen
 
 class _Mixtures(Sequence[SiteGraph]):
     def __init__(self, species: Species, states: list[Census]) -> None:
-        self._graphs, self._states = species.graphs, states
+        self._graphs = species.graphs
+        self._states = states
 
     def __len__(self) -> int:
         return len(self._states)

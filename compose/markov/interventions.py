@@ -49,11 +49,13 @@ class Interventions:
     def next_due(self, limit: float) -> tuple[float, dict[int, float]]:
         """When time alone next sets one off, and for each condition that it makes true by `limit`, when that is."""
         alarms = [self._ring_time(index) for index in self.next_ring if index in self.alive]
-        moments, turns = list(alarms), {}
-        now, until = self.now, min([limit, *alarms])
+        now = self.now
+        until = min([limit, *alarms])
+        moments = list(alarms)
+        turns = {}
         for index in self.timed & self.alive:
-            window = now.just_after(now.time), now.just_after(until)
-            turn = first_turn(self.steps[index].condition, now.valuation(), *window, now.span)
+            condition = self.steps[index].condition
+            turn = first_turn(condition, now.valuation(), now.just_after(now.time), now.just_after(until), now.span)
             if turn < math.inf:
                 turns[index] = turn
                 moments.append(moment_of_turn(turn, gap_after(turn, now.span), now.time, until))

@@ -30,7 +30,8 @@ class Propagator:
     """Carries distributions forward in time."""
 
     def __init__(self, generator: sparse.csr_array, poll: Callable[[], None]) -> None:
-        self.size, self.poll = generator.shape[0], poll
+        self.size = generator.shape[0]
+        self.poll = poll
         self.rate = float(-generator.diagonal().min())
         self.jump = sparse.csr_array((sparse.eye_array(self.size) + generator / (self.rate or 1.0)).T)
         self._last_matrix: tuple[float, np.ndarray] | None = None
@@ -62,7 +63,8 @@ class Propagator:
         return squarings + 20 * (self.size * self.jump.nnz + _CALL_COST)
 
     def _mixed(self, columns: np.ndarray, jumps: float) -> np.ndarray:
-        weight, number = math.exp(-jumps), 0
+        weight = math.exp(-jumps)
+        number = 0
         total = weight * columns
         while number < jumps or weight > _NEGLIGIBLE:
             self.poll()

@@ -116,7 +116,8 @@ class Process:
                 root = brentq(self._hazard_left, start, stop, args=(start, hazard))
                 # Just past the root, so that a rate which jumps there has jumped.
                 return min(root + _ROOT_TOLERANCE * panel, stop), 0.0
-            start, hazard = stop, left
+            start = stop
+            hazard = left
         return math.inf, hazard
 
     def _hazard_left(self, until: float, since: float, hazard: float) -> float:
@@ -132,9 +133,10 @@ class Process:
 
     def _propensities(self, time: float) -> list[tuple[Candidates, list[float]]]:
         propensities = self.now.propensities(time)
-        for candidates, rates in propensities:
-            if self.rates_vary and math.inf in rates:
-                check_no_pole(candidates, self.now, time)
+        if self.rates_vary:
+            for candidates, rates in propensities:
+                if math.inf in rates:
+                    check_no_pole(candidates, self.now, time)
         return propensities
 
     def _fire_instant(self) -> bool:
@@ -151,7 +153,8 @@ class Process:
         return True
 
     def _fire_finite(self) -> None:
-        options, weights = [], []
+        options = []
+        weights = []
         for candidates, rates in self._propensities(self.now.time):
             for index, rate in enumerate(rates):
                 if rate > 0:

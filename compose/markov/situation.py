@@ -34,7 +34,8 @@ class Situation:
 
     def __init__(self, model: ClosedModel, start: float, end: float, follower: str) -> None:
         self.model, self.follower = model, follower
-        self.time, self.end = start, end
+        self.time = start
+        self.end = end
         self.span = end - start if end < math.inf else 1.0
         self.events = 0
         self.null_events = 0

@@ -111,8 +111,8 @@ class Transitions:
         rates: dict[Census, float] = {}
         for index, rule in enumerate(self.model.rules):
             self.spend(1)
-            for placement, ways in self._placements(rule.left, state):
-                for match in self._matches_at(index, placement):
+            for reactants, ways in self._reactants(rule.left, state):
+                for match in self._matches_at(index, reactants):
                     self.spend(1)
                     rate = ways * valuation.rate(rule, match)
                     if rate == math.inf:
@@ -120,21 +120,22 @@ class Transitions:
                             f"rule '{rule.label}' has an infinite rate, which no generator holds", rule.place
                         )
                     if rate > 0:
-                        species = self._species_after(state, index, placement, match)
+                        species = self._species_after(state, index, reactants, match)
                         target = Census(species, self._tokens_after(state, rule, match, valuation))
                         rates[target] = rates.get(target, 0.0) + rate
         rates.pop(state, None)
         return rates
 
-    def _placements(self, left: SiteGraph, state: Census) -> Iterator[tuple[Reactants, int]]:
+    def _reactants(self, left: SiteGraph, state: Census) -> Iterator[tuple[Reactants, int]]:
         """Each with the number of ways to pick its complexes."""
-        size, numbers = len(left.components()), dict(state.species)
+        size = len(left.components())
+        numbers = dict(state.species)
         pending = [(Reactants(), 1)]
         while pending:
-            placement, ways = pending.pop()
-            complexes, homes = placement
+            reactants, ways = pending.pop()
+            complexes, homes = reactants
             if len(homes) == size:
-                yield placement, ways
+                yield reactants, ways
                 continue
             self.spend(1 + len(numbers) // 10)
             fitting = [species for species in numbers if self.species.matches(left, species)[len(homes)]]
@@ -146,18 +147,18 @@ class Transitions:
                 if spare > 0:
                     pending.append((Reactants((*complexes, species), (*homes, len(complexes))), ways * spare))
 
-    def _matches_at(self, index: int, placement: Reactants) -> list[Embedding]:
-        if (index, placement) not in self._matches:
-            self._matches[index, placement] = list(self._find_matches(self.model.rules[index], placement))
-        return self._matches[index, placement]
+    def _matches_at(self, index: int, reactants: Reactants) -> list[Embedding]:
+        if (index, reactants) not in self._matches:
+            self._matches[index, reactants] = list(self._find_matches(self.model.rules[index], reactants))
+        return self._matches[index, reactants]
 
-    def _find_matches(self, rule: Rule, placement: Reactants) -> Iterator[Embedding]:
-        graphs = [self.species.graphs[species] for species in placement.complexes]
+    def _find_matches(self, rule: Rule, reactants: Reactants) -> Iterator[Embedding]:
+        graphs = [self.species.graphs[species] for species in reactants.complexes]
         mixture = disjoint_union(graphs)
         starts = [0, *itertools.accumulate(map(len, graphs))]
         pools = []
-        for component, home in enumerate(placement.homes):
-            found = self.species.matches(rule.left, placement.complexes[home])[component]
+        for component, home in enumerate(reactants.homes):
+            found = self.species.matches(rule.left, reactants.complexes[home])[component]
             pools.append([[starts[home] + image for image in images] for images in found])
         for choice in itertools.product(*pools):
             self.spend(1)
@@ -166,14 +167,14 @@ class Transitions:
                 yield match
 
     def _species_after(
-        self, state: Census, index: int, placement: Reactants, match: Embedding
+        self, state: Census, index: int, reactants: Reactants, match: Embedding
     ) -> tuple[tuple[int, int], ...]:
         if (index, match) not in self._products:
             result = rewritten(self.model.rules[index], match, self.model.signature)
             self.spend(_STEPS_TO_REWRITE_AN_AGENT * (len(match.target) + len(result)))
             self._products[index, match] = self.species.census(result)
         numbers = Counter(dict(state.species))
-        numbers.subtract(placement.complexes)
+        numbers.subtract(reactants.complexes)
         numbers.update(self._products[index, match])
         return present(numbers)
 

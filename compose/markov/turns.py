@@ -22,7 +22,8 @@ def first_turn(condition: Expr, valuation: Valuation, since: float, until: float
     leaves = set(model.leaves(condition)) - {TIME}
     steady = [leaf for leaf in leaves if not isinstance(leaf, Name) or leaf.name in valuation.state.updates]
     truth = bounds_in_time(model, condition, {leaf: valuation(leaf) for leaf in steady})
-    if truth(since, since)[0]:
+    holds_already, _ = truth(since, since)
+    if holds_already:
         since = first_time(truth, False, since, until, _BLUR * span)
     return first_time(truth, True, since, until, _BLUR * span)
 

@@ -47,12 +47,14 @@ class Catalogue:
 
     def spend(self, resource: str, amount: int = 1) -> None:
         self._spent[resource] += amount
-        if self._spent[resource] > (limit := getattr(self.allowance, resource)):
+        limit = getattr(self.allowance, resource)
+        if self._spent[resource] > limit:
             raise Declined(f"it has more than {limit:,} {_NOUNS[resource]}")
 
     def shape_of(self, graph: SiteGraph, component: list[int]) -> tuple[Shape, list[int]]:
         """The shape of a component of a bare graph, and the position in `graph` of each of its agents."""
-        if len(component) > (limit := self.allowance.agents_in_a_complex):
+        limit = self.allowance.agents_in_a_complex
+        if len(component) > limit:
             raise Declined(f"its complexes can grow past {limit} agents")
         positions = [component[index] for index in canonical_order(graph.restricted(component))]
         form = graph.restricted(positions)
@@ -63,7 +65,8 @@ class Catalogue:
 
     def numbers(self, shape: Shape, coordinates: np.ndarray) -> np.ndarray:
         """The number of the species in each row, which is new if it has not been seen."""
-        codes, known = shape.codes(coordinates).tolist(), shape.species
+        codes = shape.codes(coordinates).tolist()
+        known = shape.species
         fresh = [code for code in dict.fromkeys(codes) if code not in known]
         self.spend("species", len(fresh))
         known.update(zip(fresh, range(len(self), len(self) + len(fresh)), strict=True))
@@ -72,12 +75,14 @@ class Catalogue:
 
     def numbers_in(self, mixture: SiteGraph) -> list[int]:
         """The species of each component of a mixture."""
-        found, skeleton = [], bare(mixture)
+        found = []
+        skeleton = bare(mixture)
         for component in mixture.components():
             shape, positions = self.shape_of(skeleton, component)
-            found.append(
-                int(self.numbers(shape, shape.box(mixture.restricted(positions), range(len(positions)))[0][None])[0])
-            )
+            # A complex of a mixture fixes every coordinate, so the least are the greatest.
+            coordinates, _ = shape.box(mixture.restricted(positions), range(len(positions)))
+            (number,) = self.numbers(shape, coordinates[np.newaxis])
+            found.append(int(number))
         return found
 
     def graph(self, number: int) -> SiteGraph:

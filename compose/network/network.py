@@ -27,7 +27,8 @@ _CELLS_AT_ONCE = 10_000_000
 
 def quick_allowance(model: ClosedModel) -> Allowance:
     """A search that gives up within about a second, and later only in proportion to the model's size."""
-    rules, types = len(model.rules), len(model.signature.agents)
+    rules = len(model.rules)
+    types = len(model.signature.agents)
     return Allowance(
         species=100_000,
         shapes=60 + 3 * types,
@@ -90,10 +91,15 @@ class Network:
 
     def side_of(self, pattern: SiteGraph) -> Side:
         """The embeddings of any pattern in single species."""
-        if (pool := Pool(pattern)) not in self._sides:
-            self._sides[pool] = side = Side(pool)
+        pool = Pool(pattern)
+        if pool not in self._sides:
+            side = Side(pool)
+            self._sides[pool] = side
             for shape in self.catalogue.shapes.values():
-                if shape.species and (matcher := _Matcher(shape, [side])).placements:
+                if not shape.species:
+                    continue
+                matcher = _Matcher(shape, [side])
+                if matcher.placements:
                     matcher.enter(list(shape.species), None)
         return self._sides[pool]
 
@@ -109,7 +115,8 @@ class Network:
         for index, reaction in enumerate(reactions):
             for side in reaction.sides:
                 users[side].append(index)
-        seen, stale = 0, set(range(len(reactions)))
+        seen = 0
+        stale = set(range(len(reactions)))
         while stale or seen < len(self):
             fresh: dict[Shape, list[int]] = {}
             for shape, code in self.catalogue.species[seen:]:
@@ -119,9 +126,11 @@ class Network:
                 if shape not in matchers:
                     matchers[shape] = _Matcher(shape, list(users))
                 stale.update(index for side in matchers[shape].enter(codes, model) for index in users[side])
-            for reaction in (reactions[index] for index in sorted(stale)):
-                for block in reaction.blocks if all(side.size for side in reaction.sides) else ():
-                    block.catch_up(self.catalogue, rewritten)
+            for index in sorted(stale):
+                reaction = reactions[index]
+                if all(side.size for side in reaction.sides):
+                    for block in reaction.blocks:
+                        block.catch_up(self.catalogue, rewritten)
             stale.clear()
 
 
@@ -135,7 +144,8 @@ class _Matcher:
         types = {agent.type for agent in shape.graph}
         for side in sides:
             if side.types <= types:
-                if (skeleton := bare(side.pool.pattern)) not in found:
+                skeleton = bare(side.pool.pattern)
+                if skeleton not in found:
                     found[skeleton] = [match.images for match in embeddings(skeleton, shape.graph)]
                 self.placements += [(side, Placement(shape, images)) for images in found[skeleton]]
         boxes = [shape.box(side.pool.pattern, placement.images) for side, placement in self.placements]
@@ -143,8 +153,10 @@ class _Matcher:
 
     def enter(self, codes: list[int], model: ClosedModel | None) -> list[Side]:
         """Give these species their entries, and return the sides that grew."""
-        coordinates, species = self.shape.coordinates(codes), np.array([self.shape.species[code] for code in codes])
-        grown, stride = [], max(1, _CELLS_AT_ONCE // max(coordinates.size, 1))
+        coordinates = self.shape.coordinates(codes)
+        species = np.array([self.shape.species[code] for code in codes])
+        grown = []
+        stride = max(1, _CELLS_AT_ONCE // max(coordinates.size, 1))
         for start in range(0, len(self.placements), stride):
             boxes = self.boxes[start : start + stride]
             passing: np.ndarray = np.logical_and.reduce((coordinates >= boxes[:, 0]) & (coordinates <= boxes[:, 1]), 2)
@@ -164,11 +176,14 @@ def _extend(side: Side, at: Placement, species: np.ndarray, coordinates: np.ndar
 
 
 def _horizons(model: ClosedModel, found: list[Variant]) -> list[float]:
-    horizons = [math.inf if variant.rule.horizon is None else model.value(variant.rule.horizon) for variant in found]
-    for variant, horizon in zip(found, horizons, strict=True):
+    horizons = []
+    for variant in found:
+        rule = variant.rule
+        horizon = math.inf if rule.horizon is None else model.value(rule.horizon)
         if horizon is None:
-            raise Declined(f"the horizon of rule '{variant.rule.label}' changes during a run", variant.rule.place)
-    return [horizon for horizon in horizons if horizon is not None]
+            raise Declined(f"the horizon of rule '{rule.label}' changes during a run", rule.place)
+        horizons.append(horizon)
+    return horizons
 
 
 def _groupings(variant: Variant, horizon: float) -> list[list[list[int]]]:

@@ -14,13 +14,17 @@ from compose.base.collections import partition
 from compose.graphs.embeddings import Embedding
 from compose.graphs.sitegraph import Site, SiteGraph, disjoint_union
 from compose.network.catalogue import Catalogue
-from compose.network.shapes import Shape, bare, tested_range
+from compose.network.shapes import Shape, bare
 from compose.network.variants import Locality, Pool, Variant
+from compose.rules.counter_values import tested_range
 from compose.rules.rewriting import Derivation, is_admissible, rewrite
 from compose.rules.rule import Rule
 from compose.rules.span import Span
 
-NOTHING, NO_EVENT, WEIGHTLESS, OVERSTEPS = -1, -2, -3, -4
+NOTHING = -1
+NO_EVENT = -2
+WEIGHTLESS = -3
+OVERSTEPS = -4
 """What a row of products can start with instead of a species. `OVERSTEPS - i` blames step `i` of the rule."""
 
 
@@ -105,7 +109,8 @@ class Block:
         kept = {
             i: self._after.index(rule.span.kept[old]) for i, old in enumerate(self._before) if old in rule.span.kept
         }
-        left, right = bare(rule.left.restricted(self._before)), bare(rule.right.restricted(self._after))
+        left = bare(rule.left.restricted(self._before))
+        right = bare(rule.right.restricted(self._after))
         self._bare = Rule(Span.between(left, right, kept))
         self._recipes: dict[tuple[Placement, ...], _Recipe | None] = {}
         self._done = [0] * len(self.sides)
@@ -136,13 +141,16 @@ class Block:
         catalogue.spend("steps")
         catalogue.spend("table_rows", math.prod(sizes))
         picks = list(zip(batches, np.indices(sizes).reshape(len(sizes), math.prod(sizes)), strict=True))
-        reactants = np.hstack([*(b.coordinates[pick] for b, pick in picks), np.zeros((math.prod(sizes), 1), np.int64)])
+        zeros = np.zeros((math.prod(sizes), 1), np.int64)
+        reactants = np.hstack([*(batch.coordinates[pick] for batch, pick in picks), zeros])
         placements = tuple(batch.placement for batch in batches)
         if placements not in self._recipes:
             self._recipes[placements] = self._recipe(placements, catalogue, rewritten)
         recipe = self._recipes[placements]
-        rows = np.full((len(reactants), max(len(recipe.products), 1) if recipe else 1), NOTHING if recipe else NO_EVENT)
-        if recipe:
+        if recipe is None:
+            rows = np.full((len(reactants), 1), NO_EVENT)
+        else:
+            rows = np.full((len(reactants), max(len(recipe.products), 1)), NOTHING)
             for step, column, greatest in recipe.limits:
                 rows[reactants[:, column] > greatest, 0] = OVERSTEPS - step
             for batch, pick in picks:
@@ -160,25 +168,28 @@ class Block:
         match = Embedding(self._bare.left, host, images)
         if not (is_admissible(self._bare, match) and self._has_locality(match)):
             return None
-        if (key := (self._bare.span, match)) not in rewritten:
+        key = (self._bare.span, match)
+        if key not in rewritten:
             catalogue.spend("rewrites")
             rewritten[key] = rewrite(self._bare, match)
-        keys = [(start + i, site) for start, p in zip(starts, placements, strict=False) for i, site in p.shape.kinds]
-        return self._coordinates_after(rewritten[key], match, {key: i for i, key in enumerate(keys)}, catalogue)
+        sites = [(start + i, site) for start, p in zip(starts, placements, strict=False) for i, site in p.shape.kinds]
+        columns = {site: column for column, site in enumerate(sites)}
+        return self._coordinates_after(rewritten[key], match, columns, catalogue)
 
     def _has_locality(self, match: Embedding) -> bool:
         variant = self.reaction.variant
         if variant.locality is Locality.ANY or len(self.reaction.sides) > 1 or not self.sides:
             return True
         first, second = ([match(self._before.index(i)) for i in part] for part in variant.rule.left.components())
-        return (match.target.distance(first, second) <= self.reaction.horizon) == (
-            variant.locality is Locality.TOGETHER
-        )
+        is_near = match.target.distance(first, second) <= self.reaction.horizon
+        return is_near if variant.locality is Locality.TOGETHER else not is_near
 
     def _coordinates_after(
         self, derivation: Derivation, match: Embedding, column: dict[tuple[int, str], int], catalogue: Catalogue
     ) -> _Recipe:
-        rule, survivors, zero = self.reaction.variant.rule, derivation.survivors, len(column)
+        rule = self.reaction.variant.rule
+        survivors = derivation.survivors
+        zero = len(column)
         terms = {(survivors[old], site): (index, 0) for (old, site), index in column.items() if old in survivors}
         for position, site in self._assignments():
             kind = catalogue.signature.agents[rule.right[position].type][site.name]

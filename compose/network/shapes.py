@@ -10,25 +10,12 @@ import numpy as np
 from compose.base.errors import Declined
 from compose.graphs.embeddings import embeddings
 from compose.graphs.sitegraph import Agent, Draft, Site, SiteGraph
-from compose.signatures.signature import Signature, SiteType
+from compose.rules.counter_values import tested_range, value_range
+from compose.signatures.signature import Signature
 
 
 def bare(graph: SiteGraph) -> SiteGraph:
     return SiteGraph(Agent(agent.type, (Site(site.name, site.link) for site in agent.sites)) for agent in graph)
-
-
-def value_range(kind: SiteType) -> tuple[int, int]:
-    return kind.bounds if kind.is_counter else (0, len(kind.states) - 1)
-
-
-def tested_range(kind: SiteType, site: Site) -> tuple[int, int]:
-    """The coordinates that pass a site's test, with a state's coordinate its position among the states."""
-    least, greatest = value_range(kind)
-    if site.state is not None:
-        return (kind.states.index(site.state),) * 2
-    return (
-        (int(max(site.counter[0], least)), int(min(site.counter[1], greatest))) if site.counter else (least, greatest)
-    )
 
 
 class Shape:
@@ -66,19 +53,21 @@ class Shape:
 
     def box(self, pattern: SiteGraph, images: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         """The least and greatest coordinates at which an embedding of the bare pattern is one of the pattern."""
-        low, high = self.least.copy(), self.greatest.copy()
+        low = self.least.copy()
+        high = self.greatest.copy()
         for agent, image in zip(pattern, images, strict=True):
             for site in agent.sites:
-                if (key := (image, site.name)) in self.kinds:
+                key = (image, site.name)
+                if key in self.kinds:
                     low[self.column[key]], high[self.column[key]] = tested_range(self.kinds[key], site)
         return low, high
 
     def decorated(self, code: int) -> SiteGraph:
         draft = Draft(self.graph)
-        for ((position, site), kind), value in zip(
-            self.kinds.items(), self.coordinates([code])[0].tolist(), strict=True
-        ):
-            draft.set(
-                position, site, **{"counter": (value, value)} if kind.is_counter else {"state": kind.states[value]}
-            )
+        values = self.coordinates([code])[0].tolist()
+        for ((position, site), kind), value in zip(self.kinds.items(), values, strict=True):
+            if kind.is_counter:
+                draft.set(position, site, counter=(value, value))
+            else:
+                draft.set(position, site, state=kind.states[value])
         return draft.graph()

@@ -16,10 +16,11 @@ import numpy as np
 from compose.base import limits
 from compose.base.errors import Declined
 from compose.expressions.evaluation import evaluate_with, is_constant
-from compose.expressions.trees import ONE, ZERO, Apply, Expr, Local, Number, Read, product
+from compose.expressions.trees import ONE, ZERO, Apply, Expr, Local, Read, product
 from compose.graphs.canonical import canonical_order
-from compose.graphs.sitegraph import ANY_VALUE, SiteGraph
+from compose.graphs.sitegraph import SiteGraph
 from compose.model.closing.closed import ClosedModel
+from compose.rules.counter_values import matched_values, pinned
 from compose.rules.rule import Rule
 
 _LARGEST_WEIGHT_TABLE = 1_000_000
@@ -55,7 +56,8 @@ class Pool:
 
 def pool_of(variant: Variant, components: Sequence[int]) -> tuple[Pool, list[int]]:
     """The pool of these components of the left side, and where each agent of its pattern is in that side."""
-    left, parts = variant.rule.left, variant.rule.left.components()
+    left = variant.rule.left
+    parts = variant.rule.left.components()
     positions = [position for component in components for position in parts[component]]
     positions = [positions[index] for index in canonical_order(left.restricted(positions))]
     weight = product(variant.weights[component] for component in components)
@@ -104,11 +106,13 @@ def _factorised(model: ClosedModel, origin: int, rule: Rule, locality: Locality)
     if not awkward:
         yield Variant(origin, rule, scalar, weights, locality)
         return
-    read = min((read for read in rule.reads if read.name in awkward), key=lambda r: len(_values(model, rule, r)))
-    if len(_values(model, rule, read)) > limits.RULE_VARIANTS:
+    counters = [(read.agent, read.site) for read in rule.reads if read.name in awkward]
+    values = {counter: matched_values(rule.left, counter, model.signature) for counter in counters}
+    narrowest = min(counters, key=lambda counter: len(values[counter]))
+    if len(values[narrowest]) > limits.RULE_VARIANTS:
         raise _too_many(rule)
-    for value in _values(model, rule, read):
-        yield from _factorised(model, origin, _pinned(rule, read, value), locality)
+    for value in values[narrowest]:
+        yield from _factorised(model, origin, pinned(rule, {narrowest: value}), locality)
 
 
 def _factors(formula: Expr) -> list[Expr]:
@@ -142,25 +146,14 @@ def _improper_locals(model: ClosedModel, rule: Rule, scalar: Expr, weights: tupl
     """Counters at some value of which the rate is infinite, negative or undefined."""
     for weight in weights:
         reads = [read for read in rule.reads if read.name in weight.locals()]
-        ranges = [_values(model, rule, read) for read in reads]
-        if reads and not 0 <= (model.value(scalar) or 0) < math.inf:
+        if not reads:
+            continue
+        if not 0 <= (model.value(scalar) or 0) < math.inf:
             return weight.locals()
-        if reads and math.prod(map(len, ranges)) <= _LARGEST_WEIGHT_TABLE:
+        ranges = [matched_values(rule.left, (read.agent, read.site), model.signature) for read in reads]
+        if math.prod(map(len, ranges)) <= _LARGEST_WEIGHT_TABLE:
             grid = np.meshgrid(*(np.arange(r.start, r.stop, dtype=float) for r in ranges), sparse=True)
             table = evaluate_with(weight, model.constants, {r.name: axis for r, axis in zip(reads, grid, strict=True)})
             if not np.all((table >= 0) & (table < math.inf)):
                 return weight.locals()
     return set()
-
-
-def _values(model: ClosedModel, rule: Rule, read: Read) -> range:
-    agent = rule.left[read.agent]
-    least, greatest = model.signature.agents[agent.type][read.site].bounds
-    low, high = agent.site(read.site).counter or ANY_VALUE
-    return range(int(max(low, least)), int(min(high, greatest)) + 1)
-
-
-def _pinned(rule: Rule, read: Read, value: int) -> Rule:
-    narrowed = rule.narrowed(read.agent, read.site, (value, value))
-    bound = narrowed.with_formulas(lambda formula: formula.bind({read.name: Number(value)}))
-    return attrs.evolve(bound, reads=tuple(other for other in rule.reads if other != read))

@@ -39,8 +39,11 @@ class Outcome(NamedTuple):
 
 
 def initial_state(model: ClosedModel) -> State:
-    amounts = zip(model.inits, model.amounts, strict=True)
-    mixture = disjoint_union(init.graph for init, amount in amounts if init.graph for _ in range(int(amount)))
+    graphs: list[SiteGraph] = []
+    for init, amount in zip(model.inits, model.amounts, strict=True):
+        if init.graph:
+            graphs.extend(init.graph for _ in range(int(amount)))
+    mixture = disjoint_union(graphs)
     return State(mixture, model.initial_tokens, {"T": model.start_time, "Emax": math.inf, "Tmax": math.inf})
 
 
@@ -81,7 +84,8 @@ class Valuation:
             distance = match.target.distance(first, second)
             if distance < math.inf and (rule.horizon is None or distance <= self(rule.horizon, counters)):
                 formula = rule.unary
-        if not (rate := self(formula, counters)) >= 0:
+        rate = self(formula, counters)
+        if rate < 0 or math.isnan(rate):
             raise bad_rate(rule, rate, self.model, self.state.clocks.get("T"))
         return rate
 
@@ -119,7 +123,12 @@ def rewritten(rule: Rule, match: Embedding, signature: Signature) -> SiteGraph:
 
 
 def counter_values(rule: Rule, match: Embedding) -> dict[str, float]:
-    return {name: (match.target[match(agent)].site(site).counter or (0, 0))[0] for name, agent, site in rule.reads}
+    values: dict[str, float] = {}
+    for name, agent, site in rule.reads:
+        # In a mixture, a counter's interval holds one value.
+        interval = match.target[match(agent)].site(site).counter
+        values[name] = 0 if interval is None else interval[0]
+    return values
 
 
 def matches(rule: Rule, mixture: SiteGraph) -> Iterator[Embedding]:
@@ -127,7 +136,8 @@ def matches(rule: Rule, mixture: SiteGraph) -> Iterator[Embedding]:
 
 
 def outcome(state: State) -> Outcome:
-    return Outcome(canonical(state.mixture), frozenset(item for item in state.tokens.items() if item[1]))
+    tokens = frozenset((token, amount) for token, amount in state.tokens.items() if amount != 0)
+    return Outcome(canonical(state.mixture), tokens)
 
 
 def generator(model: ClosedModel, state: State, rules: Sequence[Rule] | None = None) -> dict[Outcome, float]:
@@ -137,8 +147,11 @@ def generator(model: ClosedModel, state: State, rules: Sequence[Rule] | None = N
     """
     valuation = Valuation(model, state)
     rates: dict[Outcome, float] = defaultdict(float)
-    for rule in model.rules if rules is None else rules:
+    if rules is None:
+        rules = model.rules
+    for rule in rules:
         for match in matches(rule, state.mixture):
-            if rate := valuation.rate(rule, match):
+            rate = valuation.rate(rule, match)
+            if rate > 0:
                 rates[outcome(valuation.after(rule, match))] += rate
     return dict(rates)

@@ -14,6 +14,10 @@ from compose.graphs.sitegraph import SiteGraph
 from compose.model.parts import Effect, Text
 from compose.semantics.trace import Trace
 
+_COST_OF_A_FILE = 10_000
+_COST_OF_A_WRITE = 100
+"""What each counts for towards the limit on characters, besides its text."""
+
 Mixture = Callable[[], tuple[Counter[SiteGraph], dict[str, float]]]
 
 
@@ -24,7 +28,8 @@ class Recorder:
         self._snapshots: Counter[str] = Counter()
         self._extra: list[tuple[float, int, np.ndarray]] = []
         self._size = 0
-        self._moment, self._outputs_then = 0.0, 0
+        self._moment = 0.0
+        self._outputs_then = 0
 
     def plot(self, effect: Effect, time: float, rows_before: int, values: Sequence[float] | np.ndarray) -> None:
         self._count(effect, time)
@@ -45,7 +50,10 @@ class Recorder:
 
     def _count(self, effect: Effect, time: float) -> None:
         """Output is far slower than events, so it would take minutes to reach their limit for one instant."""
-        self._moment, self._outputs_then = time, self._outputs_then + 1 if time == self._moment else 1
+        if time != self._moment:
+            self._moment = time
+            self._outputs_then = 0
+        self._outputs_then += 1
         if self._outputs_then > limits.INSTANT_OUTPUTS:
             raise ModelError(
                 f"time stands still at {time:.6g}: the model prints or plots there more than the limit of "
@@ -61,7 +69,10 @@ class Recorder:
     def _write(self, effect: Effect, name: str, text: str) -> None:
         if name not in self._texts:
             check_file_name(name, effect)
-        self._size += len(text) + (10_000 if name not in self._texts else 100)
+            self._size += _COST_OF_A_FILE
+        else:
+            self._size += _COST_OF_A_WRITE
+        self._size += len(text)
         if self._size > limits.WRITTEN_CHARACTERS:
             raise ModelError(
                 f"the model writes more than the limit of {limits.WRITTEN_CHARACTERS:,} characters", effect.place
@@ -71,14 +82,20 @@ class Recorder:
     def trace(self, times: np.ndarray, values: np.ndarray, events: int) -> Trace:
         if self._extra:
             moments, positions, rows = zip(*self._extra, strict=True)
-            times, values = np.insert(times, positions, moments), np.insert(values, positions, np.array(rows), axis=0)
+            times = np.insert(times, positions, moments)
+            values = np.insert(values, positions, np.array(rows), axis=0)
         texts = {name: "".join(parts) for name, parts in self._texts.items()}
         return Trace(times, values, events, self.stopped, texts.pop("", ""), texts)
 
 
 def check_file_name(name: str, effect: Effect) -> None:
+    """The empty name stands for standard output."""
+    if not name:
+        return
     parts = name.replace("\\", "/").split("/")
-    if name and (not parts[0] or parts[-1] in ("", ".") or ".." in parts or ":" in name or "\0" in name):
+    leaves_the_folder = parts[0] == "" or ".." in parts or ":" in name
+    is_a_folder = parts[-1] in ("", ".")
+    if leaves_the_folder or is_a_folder or "\0" in name:
         raise ModelError(
             f'a model can write only inside the output folder, and "{name}" is not a file there', effect.place
         )
@@ -89,11 +106,8 @@ def _rendered(text: Text, value: Callable[[Expr], float]) -> str:
 
 
 def _snapshot_text(time: float, kinds: Counter[SiteGraph], tokens: dict[str, float]) -> str:
-    lines = sorted((-number, str(graph)) for graph, number in kinds.items())
-    return "".join(
-        [
-            f"// Snapshot at time {number_text(time)}\n",
-            *(f"%init: {-number} {graph}\n" for number, graph in lines),
-            *(f"%init: {number_text(amount)} {token}\n" for token, amount in tokens.items()),
-        ]
-    )
+    commonest_first = sorted(kinds.items(), key=lambda item: (-item[1], str(item[0])))
+    lines = [f"// Snapshot at time {number_text(time)}\n"]
+    lines += [f"%init: {number} {graph}\n" for graph, number in commonest_first]
+    lines += [f"%init: {number_text(amount)} {token}\n" for token, amount in tokens.items()]
+    return "".join(lines)

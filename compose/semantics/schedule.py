@@ -18,10 +18,10 @@ from compose.rules.rule import Rule
 
 def period_ratio(period: float) -> tuple[float, float]:
     """Ring number k is at k * top / bottom, so that the third ring of 0.1 is at 0.3 and not just after it."""
-    exact = Fraction(repr(period))
-    return (
-        (float(exact.numerator), float(exact.denominator)) if max(exact.as_integer_ratio()) < 2**40 else (period, 1.0)
-    )
+    top, bottom = Fraction(repr(period)).as_integer_ratio()
+    if max(top, bottom) >= 2**40:
+        return period, 1.0
+    return float(top), float(bottom)
 
 
 def first_ring(period: float, start: float) -> float:
@@ -37,7 +37,10 @@ def too_many_alarms(model: ClosedModel, index: int) -> ModelError:
 
 def check_room(effect: Effect, times: float, most_agents: float, time: float) -> None:
     """Refuse at once an effect that only creates, and creates more than the engine holds."""
-    if effect.rule and not effect.rule.left and (added := times * len(effect.rule.right)) > most_agents:
+    if effect.rule is None or effect.rule.left:
+        return
+    added = times * len(effect.rule.right)
+    if added > most_agents:
         advice = "; engine 'species' holds more" if added <= limits.SPECIES_AGENTS else ""
         raise ModelError(
             f"this effect adds {added:.3g} agents at time {time:.6g}, more than the limit of {most_agents:,}{advice}",
@@ -103,8 +106,10 @@ def _watched(model: ClosedModel, step: Intervention) -> set[tuple[str, str]]:
 
 def _touched(step: Intervention) -> set[tuple[str, str]]:
     touched = {(effect.kind, effect.target) for effect in step.effects}
-    for rule in filter(None, (effect.rule for effect in step.effects)):
-        touched |= {("mixture", ""), *(("token", token) for token, _ in rule.tokens)}
+    for effect in step.effects:
+        if effect.rule is not None:
+            touched.add(("mixture", ""))
+            touched.update(("token", token) for token, _ in effect.rule.tokens)
     return touched
 
 
@@ -112,8 +117,9 @@ def wakes(model: ClosedModel) -> list[list[int]]:
     """For each intervention, those without an alarm whose conditions read something that it can change."""
     watchers: dict[tuple[str, str], list[int]] = {}
     for index, step in enumerate(model.interventions):
-        for thing in _watched(model, step) if step.period is None else ():
-            watchers.setdefault(thing, []).append(index)
+        if step.period is None:
+            for thing in _watched(model, step):
+                watchers.setdefault(thing, []).append(index)
     woken = []
     for step in model.interventions:
         candidates = {index for thing in _touched(step) for index in watchers.get(thing, ())}

@@ -14,7 +14,8 @@ _DIGITS = 9
 
 def gap_after(time: float, span: float) -> float:
     """How far *just after* a time is, in a run of this length. It is wider than the rounding error of a condition."""
-    return _CLOSE * (abs(time) + 1e-3 * (span if 0 < span < 1 else 1.0))
+    scale = span if 0 < span < 1 else 1.0
+    return _CLOSE * (abs(time) + 1e-3 * scale)
 
 
 def moment_of_turn(turn: float, gap: float, now: float, until: float) -> float:
@@ -25,9 +26,13 @@ def moment_of_turn(turn: float, gap: float, now: float, until: float) -> float:
         return 0.0 if now < 0 else turn
     scale = 10.0 ** (_DIGITS - math.floor(math.log10(abs(turn))))
     decimal = math.floor(turn * scale + 0.5) / scale
-    return decimal if abs(decimal - turn) <= gap / 2 and decimal > now else turn
+    if abs(decimal - turn) <= gap / 2 and decimal > now:
+        return decimal
+    return turn
 
 
 def order_of_pole(near: float, far: float) -> float:
     """The power p with which a rate grows as 1 / distance^p towards a moment, or else 0."""
-    return math.log(near / far) / math.log(FARTHER) if 0 < 1.001 * far < near < math.inf else 0.0
+    if 0 < 1.001 * far < near < math.inf:
+        return math.log(near / far) / math.log(FARTHER)
+    return 0.0

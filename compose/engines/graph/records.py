@@ -8,7 +8,7 @@ import numpy as np
 
 from compose.engines.graph.machine import DEAD, MARK
 from compose.graphs.sitegraph import BOUND, FREE, Agent, Bond, BoundTo, Link, Site, SiteGraph
-from compose.network.shapes import tested_range, value_range
+from compose.rules.counter_values import tested_range, value_range
 from compose.signatures.signature import Signature
 
 _MOST_KEYED_VALUES = 1024
@@ -54,7 +54,8 @@ class Records:
         counts = np.ones(self.field_count, np.int64)
         for agent, tag in self.tags.items():
             for site, offset in self.values[agent].items():
-                counts[tag + offset] += self.span(agent, site) * (self.span(agent, site) < _MOST_KEYED_VALUES)
+                if self.span(agent, site) < _MOST_KEYED_VALUES:
+                    counts[tag + offset] += self.span(agent, site)
             for site, offset in self.links[agent].items():
                 counts[tag + offset] += len(self.partners[BoundTo(agent, site)])
         return counts
@@ -73,13 +74,20 @@ class Records:
 
     def stub_tests(self, agent: str, site: Site) -> Iterator[tuple[int, int, int]]:
         """The test of a link that is not a bond of the pattern, unless it always passes."""
-        end, offset = BoundTo(agent, site.name), self.links[agent].get(site.name)
+        end = BoundTo(agent, site.name)
+        offset = self.links[agent].get(site.name)
         if offset is None:
-            yield from [] if site.link is FREE else [_NEVER]
-        elif isinstance(site.link, BoundTo):
-            yield (offset, *[self.code(end, site.link)] * 2) if site.link in self.partners[end] else _NEVER  # type: ignore[misc]
+            if site.link is not FREE:
+                yield _NEVER
+        elif site.link is BOUND:
+            yield offset, 1, len(self.partners[end])
+        elif not isinstance(site.link, BoundTo):
+            yield offset, 0, 0
+        elif site.link in self.partners[end]:
+            code = self.code(end, site.link)
+            yield offset, code, code
         else:
-            yield (offset, 1, len(self.partners[end])) if site.link is BOUND else (offset, 0, 0)
+            yield _NEVER
 
     def living(self, cell: list[int], first_free: list[int]) -> dict[int, str]:
         """The type of each living agent, by its position in `cell`."""
@@ -87,19 +95,29 @@ class Records:
         dead = {}
         for agent, position in zip(self.types, first_free, strict=True):
             while position >= 0:
-                dead[position], position = agent, cell[position + 1]
-        found, position, sizes = {}, 0, {agent: self.size(agent) for agent in self.types}
+                dead[position] = agent
+                position = cell[position + 1]
+        found = {}
+        position = 0
+        sizes = {agent: self.size(agent) for agent in self.types}
         while position < len(cell):
-            if cell[position] != DEAD:
-                found[position] = type_of[cell[position]]
-            position += sizes[found.get(position) or dead[position]]
+            if cell[position] == DEAD:
+                agent = dead[position]
+            else:
+                agent = type_of[cell[position]]
+                found[position] = agent
+            position += sizes[agent]
         return found
 
     def mixture(self, cell: list[int], living: dict[int, str]) -> SiteGraph:
         index = {position: number for number, position in enumerate(living)}
 
         def link(position: int, agent: str, site: str) -> Link:
-            if site not in self.links[agent] or not (code := cell[(field := position + self.links[agent][site])]):
+            if site not in self.links[agent]:
+                return FREE
+            field = position + self.links[agent][site]
+            code = cell[field]
+            if code == 0:
                 return FREE
             return Bond(index[cell[field + 1]], self.partners[BoundTo(agent, site)][code - 1].site)
 
@@ -107,7 +125,8 @@ class Records:
             for site, kind in self.signature.agents[agent].items():
                 value = cell[position + self.values[agent].get(site, 0)]
                 if kind.is_counter:
-                    yield Site(site, counter=(value + kind.bounds[0],) * 2)
+                    value += kind.bounds[0]
+                    yield Site(site, counter=(value, value))
                 else:
                     yield Site(site, link(position, agent, site), kind.states[value] if kind.states else None)
 

@@ -4,22 +4,21 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 
 import attrs
 
 from compose.base import limits
 from compose.base.errors import ModelError
-from compose.expressions.trees import ZERO, Apply, Count, Expr, Number, total
+from compose.expressions.trees import ZERO, Apply, Count, Expr, total
 from compose.graphs.sitegraph import ANY_VALUE, Agent, Draft, Site, SiteGraph
 from compose.model.closing.closed import ClosedModel
 from compose.model.parts import Effect, Intervention
+from compose.rules.counter_values import CounterSite, matched_values, pinned
 from compose.rules.rule import Rule
 from compose.signatures.signature import Signature, SiteType
 
 _OVERSTEPPED = "over"
-Slot = tuple[int, str]
-"""A counter of a pattern: its agent's position, and its name."""
 
 
 def with_counters_as_states(model: ClosedModel) -> ClosedModel:
@@ -28,9 +27,11 @@ def with_counters_as_states(model: ClosedModel) -> ClosedModel:
     A step past a maximum leads to one more state, and an intervention after the model's own stops the run there.
     """
     _check_size(sum(len(_values(kind)) for _, _, kind in model.signature.sites() if kind.is_counter))
-    pinned = _Pinning(model, lambda site, is_read: True).model()
+    one_value_each = _Pinning(model, lambda site, is_read: True).model()
     encode = _Encoding(model.signature)
-    encoded = _rewritten(pinned, lambda rule: [encode.rule(rule)], lambda count: Count(encode.graph(count.pattern)))
+    encoded = _rewritten(
+        one_value_each, lambda rule: [encode.rule(rule)], lambda count: Count(encode.graph(count.pattern))
+    )
     return attrs.evolve(
         encoded,
         signature=encode.signature(),
@@ -44,7 +45,9 @@ def with_simple_counter_tests(model: ClosedModel) -> ClosedModel:
 
     def is_compound(site: Site, is_read: bool) -> bool:
         low, high = site.counter or ANY_VALUE
-        return (is_read and site.counter is not None) or -math.inf < low != high < math.inf
+        is_read_and_tested = is_read and site.counter is not None
+        has_two_ends = low != high and math.isfinite(low) and math.isfinite(high)
+        return is_read_and_tested or has_two_ends
 
     rules = tuple(_without_implied_tests(rule, model.signature) for rule in model.rules)
     return _Pinning(attrs.evolve(model, rules=rules), is_compound).model()
@@ -52,12 +55,15 @@ def with_simple_counter_tests(model: ClosedModel) -> ClosedModel:
 
 def _without_implied_tests(rule: Rule, signature: Signature) -> Rule:
     """Closing adds to `c{=x / -= 1}` and `c{<=3 / -= 1}` a test of room to step down, which goes without saying."""
+    if _has_counters_in_amounts(rule):
+        return rule
     read = {(read.agent, read.site) for read in rule.reads}
-    for agent, site, delta in () if _has_counters_in_amounts(rule) else rule.steps:
+    for agent, site, delta in rule.steps:
         least, _ = signature.agents[rule.left[agent].type][site].bounds
         low, high = rule.left[agent].site(site).counter or ANY_VALUE
         is_read = (agent, site) in read
-        if delta < 0 and low == least - delta < high and is_read == (high == math.inf):
+        tests_for_room = delta < 0 and low == least - delta and low < high
+        if tests_for_room and is_read == (high == math.inf):
             rule = rule.narrowed(agent, site, (-math.inf, high))
     return rule
 
@@ -69,24 +75,18 @@ def _has_counters_in_amounts(rule: Rule) -> bool:
 
 def variant_count(rule: Rule, signature: Signature) -> int:
     """How many rules this one becomes when its counters are states."""
-    return math.prod(len(_matched(rule.left, slot, signature)) for slot in _slots(rule))
+    return math.prod(len(matched_values(rule.left, counter, signature)) for counter in _counters(rule))
 
 
 def _values(kind: SiteType) -> range:
     return range(kind.bounds[0], kind.bounds[1] + 1)
 
 
-def _matched(graph: SiteGraph, slot: Slot, signature: Signature) -> range:
-    least, greatest = signature.agents[graph[slot[0]].type][slot[1]].bounds
-    low, high = graph[slot[0]].site(slot[1]).counter or ANY_VALUE
-    return range(int(max(low, least)), int(min(high, greatest)) + 1)
-
-
-def _tested(graph: SiteGraph) -> list[Slot]:
+def _tested(graph: SiteGraph) -> list[CounterSite]:
     return [(position, site.name) for position, agent in enumerate(graph) for site in agent.sites if site.counter]
 
 
-def _slots(rule: Rule) -> list[Slot]:
+def _counters(rule: Rule) -> list[CounterSite]:
     used = [(read.agent, read.site) for read in rule.reads] + [(step.agent, step.site) for step in rule.steps]
     return list(dict.fromkeys(_tested(rule.left) + used))
 
@@ -136,21 +136,24 @@ class _Pinning:
     """Replaces each use of a counter that `chosen(site, is_read)` picks by one case for each value that it matches."""
 
     def __init__(self, closed: ClosedModel, chosen: Callable[[Site, bool], bool]) -> None:
-        self.closed, self.chosen, self.cases = closed, chosen, 0
+        self.closed = closed
+        self.chosen = chosen
+        self.cases = 0
 
     def model(self) -> ClosedModel:
         return _rewritten(self.closed, self._variants, self._sum)
 
-    def _assignments(self, graph: SiteGraph, slots: list[Slot]) -> Iterator[dict[Slot, int]]:
-        ranges = [_matched(graph, slot, self.closed.signature) for slot in slots]
+    def _assignments(self, graph: SiteGraph, counters: list[CounterSite]) -> Iterator[dict[CounterSite, int]]:
+        ranges = [matched_values(graph, counter, self.closed.signature) for counter in counters]
         self.cases += max(math.prod(map(len, ranges)) - 1, 0)
         _check_size(self.cases)
-        return (dict(zip(slots, values, strict=True)) for values in itertools.product(*ranges))
+        return (dict(zip(counters, values, strict=True)) for values in itertools.product(*ranges))
 
     def _sum(self, count: Count) -> Expr:
-        graph, terms = count.pattern, []
-        slots = [(agent, site) for agent, site in _tested(graph) if self.chosen(graph[agent].site(site), False)]
-        for values in self._assignments(graph, slots):
+        graph = count.pattern
+        terms = []
+        counters = [(agent, site) for agent, site in _tested(graph) if self.chosen(graph[agent].site(site), False)]
+        for values in self._assignments(graph, counters):
             draft = Draft(graph)
             for (agent, site), value in values.items():
                 draft.set(agent, site, counter=(value, value))
@@ -160,12 +163,12 @@ class _Pinning:
     def _variants(self, rule: Rule) -> list[Rule]:
         read = {(read.agent, read.site) for read in rule.reads}
         in_amounts = _has_counters_in_amounts(rule)
-        slots = [
-            slot
-            for slot in _slots(rule)
-            if self.chosen(rule.left[slot[0]].site(slot[1]), slot in read) or (in_amounts and slot in read)
-        ]
-        variants = (_pinned(rule, values) for values in self._assignments(rule.left, slots))
+        counters = []
+        for agent, site in _counters(rule):
+            is_read = (agent, site) in read
+            if self.chosen(rule.left[agent].site(site), is_read) or (in_amounts and is_read):
+                counters.append((agent, site))
+        variants = (pinned(rule, values) for values in self._assignments(rule.left, counters))
         return [variant for variant in variants if not self._is_guarded(variant)]
 
     def _is_guarded(self, rule: Rule) -> bool:
@@ -187,14 +190,6 @@ def _oversteps(rule: Rule, signature: Signature) -> Iterator[bool]:
     for agent, site, delta in rule.steps:
         low, _ = rule.left[agent].site(site).counter or ANY_VALUE
         yield low + delta > signature.agents[rule.left[agent].type][site].bounds[1]
-
-
-def _pinned(rule: Rule, values: Mapping[Slot, int]) -> Rule:
-    for (agent, site), value in values.items():
-        rule = rule.narrowed(agent, site, (value, value))
-    known: dict[str, Expr] = {r.name: Number(values[r.agent, r.site]) for r in rule.reads if r[1:] in values}
-    unknown = tuple(read for read in rule.reads if read.name not in known)
-    return attrs.evolve(rule.with_formulas(lambda formula: formula.bind(known)), reads=unknown)
 
 
 def _state(value: int) -> str:

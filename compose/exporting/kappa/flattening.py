@@ -49,5 +49,7 @@ def _as_states(model: ClosedModel) -> Flattened:
 
 def _kept(model: ClosedModel) -> Flattened:
     simple = with_simple_counter_tests(model)
-    ties = split_ties(model) if len(simple.rules) != len(model.rules) or any(r.reads for r in model.rules) else ()
+    ties: list[Note] = []
+    if len(simple.rules) != len(model.rules) or any(rule.reads for rule in model.rules):
+        ties = list(split_ties(model))
     return Flattened(simple, (*kasim_faults(model), *counter_faults(model), *ties))

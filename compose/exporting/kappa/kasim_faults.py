@@ -93,9 +93,10 @@ def counter_faults(model: ClosedModel) -> Iterator[Note]:
     for rule in applied:
         if rule.reads:
             yield Note("KaSim names no counter's value in an intervention", rule.place)
-    for rule in model.rules if counters else ():
-        if not _can_name_a_site_of_each_agent(rule, model.signature):
-            yield Note(f"beside counters, KaSim 4.1.2 loses rule '{rule.label}' or a part of it", rule.place)
+    if counters:
+        for rule in model.rules:
+            if not _can_name_a_site_of_each_agent(rule, model.signature):
+                yield Note(f"beside counters, KaSim 4.1.2 loses rule '{rule.label}' or a part of it", rule.place)
 
 
 def _rates(rule: Rule) -> list[Expr]:

@@ -23,9 +23,11 @@ def with_plain_names(model: ClosedModel) -> ClosedModel:
     variables = {renaming.name("variable", name): renaming.expression(f) for name, f in model.variables.items()}
     columns = [Observable(seen.name, renaming.expression(seen.formula)) for seen in model.observables]
     taken = {*variables, *(label_text(column.name) for column in columns)}
-    labels = distinct([label_text(rule.label) if rule.name else "" for rule in model.rules if rule.name], taken)
-    unused = iter(labels)
-    rules = (attrs.evolve(rule, name=rule.name and next(unused), path=()) for rule in carried.rules)
+    labels = iter(distinct([label_text(rule.label) for rule in model.rules if rule.name], taken))
+    rules = []
+    for rule in carried.rules:
+        name = next(labels) if rule.name else rule.name
+        rules.append(attrs.evolve(rule, name=name, path=()))
     return attrs.evolve(
         model,
         signature=carried.signature,
@@ -51,7 +53,8 @@ def _renaming(model: ClosedModel) -> Renaming:
     names: dict[Key, str] = {}
 
     def respell(owner: Key, own: Iterable[str], spelling: Callable[[str], str], taken: Iterable[str] = ()) -> None:
-        own, reserved = list(own), set(taken)
+        own = list(own)
+        reserved = set(taken)
         changed = [name for name in own if spelling(name) != name or name in reserved]
         for old, new in zip(changed, distinct(map(spelling, changed), {*own, *reserved}), strict=True):
             names[*owner, old] = new

@@ -65,7 +65,8 @@ class _Writer:
         self.has_counters = any(kind.is_counter for _, _, kind in model.signature.sites())
         self.integers = set(model.updated)
         for name, formula in model.variables.items():
-            self.integers.update([name] if self._can_be_integer(formula) else [])
+            if self._can_be_integer(formula):
+                self.integers.add(name)
 
     def real(self, formula: Expr) -> Expr:
         """KaSim's integers wrap around, and their powers are wrong, so all arithmetic is kept to reals."""
@@ -122,10 +123,12 @@ class _Writer:
         taken = {*self.model.variables, *self.model.columns, *(rule.name for rule in self.model.rules)}
         spare = iter(distinct(["rule"] * len(self.model.rules), taken))
         for rule in self.model.rules:
-            label = rule.name or ("" if rule.left or rule.right else next(spare))
+            label = rule.name
+            if not (label or rule.left or rule.right):
+                label = next(spare)
             horizon = "" if rule.horizon is None else f" : {self.real(rule.horizon)}"
             unary = "" if rule.unary is None else f" {{{self.real(rule.unary)}{horizon}}}"
-            start = label and f"'{label}' "
+            start = f"'{label}' " if label else ""
             yield f"{start}{self._change(rule)} @ {self.real(rule.formula)}{unary}"
 
     def _change(self, rule: Rule) -> str:
@@ -133,7 +136,9 @@ class _Writer:
         if self.has_counters:
             agents = re.sub(r"([^ ]+)\(\)", self._with_a_site, agents)
         tokens = ", ".join(f"{operand_text(self.real(amount))} {token}" for token, amount in rule.tokens)
-        return f"{agents} | {tokens}".strip() if tokens else agents or "."
+        if tokens:
+            return f"{agents} | {tokens}".strip()
+        return agents or "."
 
     def _with_a_site(self, bare: re.Match[str]) -> str:
         """In a model with counters, KaSim 4.1.2 drops from a rule each agent that has no site written."""
@@ -149,8 +154,9 @@ class _Writer:
     def _copies(self, amount: Expr, model: ClosedModel) -> Expr:
         """KaSim would round 0.07 * 100 up to 8."""
         value = model.value(amount)
-        is_misread = value is not None and 0 < value < math.inf and math.ceil(value) != copies(value)
-        return self.real(Number(copies(value or 0)) if is_misread else amount)
+        if value is not None and 0 < value < math.inf and math.ceil(value) != copies(value):
+            return self.real(Number(copies(value)))
+        return self.real(amount)
 
     def observables(self) -> Iterator[str]:
         quoted = [seen.name for seen in self.model.observables if label_text(seen.name) != seen.name]
@@ -174,7 +180,8 @@ class _Writer:
             return f"$APPLY 1.0 | ({operand_text(self.real(formula))} - |{effect.target}|) {effect.target}"
         file = self._text(effect.file)
         if effect.kind == "print":
-            return f"$PRINT{self._text(effect.text)}{file and ' >'}{file}"
+            redirection = f" >{file}" if file else ""
+            return f"$PRINT{self._text(effect.text)}{redirection}"
         return "$PLOTENTRY" if effect.kind == "plot" else f"${effect.kind.upper()}{file}"
 
     def _text(self, text: Text) -> str:
@@ -185,5 +192,7 @@ class _Writer:
 def _site_text(name: str, kind: SiteType, partners: list[BoundTo]) -> str:
     if kind.is_counter and kind.bounds[1] == limits.COUNTER_MAGNITUDE:
         return f"{name}{{={kind.bounds[0]}}}"
+    if not partners:
+        return kind.text(name)
     links = " ".join(f"{other.site}.{other.type}" for other in partners)
-    return kind.text(name) + (links and f"[{links}]")
+    return f"{kind.text(name)}[{links}]"

@@ -33,7 +33,9 @@ def sbml_text(closed: ClosedModel) -> str:
 
 class _Writer:
     def __init__(self, libsbml: ModuleType, expansion: Expansion) -> None:
-        self.libsbml, self.expansion, self.model = libsbml, expansion, expansion.model
+        self.libsbml = libsbml
+        self.expansion = expansion
+        self.model = expansion.model
         self.math = MathWriter(libsbml, self._leaf)
         self.document = libsbml.SBMLDocument(3, 2)
         self.sbml = self.document.createModel()
@@ -56,17 +58,21 @@ class _Writer:
         if isinstance(node, Name):
             return math_.name(self.variables[node.name])
         if node == TIME:
-            return math_.node("+", [math_.time(), *(math_.number(t) for t in [self.model.start_time] if t)])
+            if self.model.start_time == 0:
+                return math_.time()
+            return math_.node("+", [math_.time(), math_.number(self.model.start_time)])
         if node == Clock("Tmax"):
             raise Declined("it reads [Tmax], and an SBML model has no end time")
         if node == Clock("Emax"):
             return math_.number(math.inf)
-        return math_.node("*", (math_.node("+", (self._term(*t) for t in own)) for own in self.expansion.sums(node)))
+        sums = [math_.node("+", [self._term(*term) for term in terms]) for terms in self.expansion.sums(node)]
+        return math_.node("*", sums)
 
     def _term(self, coordinate: int, times: float) -> Any:
-        return self.math.node(
-            "*", [*[self.math.number(times)] * (times != 1), self.math.name(self.species[coordinate])]
-        )
+        amount = self.math.name(self.species[coordinate])
+        if times == 1:
+            return amount
+        return self.math.node("*", [self.math.number(times), amount])
 
     def text(self) -> str:
         self._add_species()
@@ -118,7 +124,8 @@ class _Writer:
             self._add_parameter(self.variables[name], name, value, constant=name not in self.model.updated)
 
     def _add_reaction(self, plain: PlainReaction) -> None:
-        reaction, label = self.sbml.createReaction(), plain.channel.variant.rule.label
+        reaction = self.sbml.createReaction()
+        label = plain.channel.variant.rule.label
         reaction.setId(self._id(f"r_{label[:40]}"))
         reaction.setName(_printable(label))
         reaction.setReversible(plain.channel.signed)
@@ -141,7 +148,9 @@ class _Writer:
 
     def _add_event(self, index: int) -> None:
         """A parameter holds the time of the next ring, which is infinite once the intervention is spent."""
-        step, course, math_ = self.expansion.system.interventions[index], self.expansion.course, self.math
+        step = self.expansion.system.interventions[index]
+        course = self.expansion.course
+        math_ = self.math
         changes = self._changes(index)
         due = self._add_parameter(self._id("due"), "due", course.ring_time(index) if step.period else course.time)
         trigger_math = math_.node(">=", [math_.tree(TIME), math_.name(due)])

@@ -19,8 +19,10 @@ Assignment = tuple[Expr | int, Expr]
 
 def assignments(expansion: Expansion, index: int) -> list[Assignment]:
     """An event's assignments are made all at once, so none may read what an earlier one sets."""
-    step, model = expansion.system.interventions[index], expansion.model
-    if step.repeat not in ((TRUE, FALSE) if step.period else (FALSE,)):
+    step = expansion.system.interventions[index]
+    model = expansion.model
+    is_periodic = bool(step.period) and step.repeat == TRUE
+    if step.repeat != FALSE and not is_periodic:
         raise _no_event("a repeat, other than [true] with an alarm", step.place)
     found: list[Assignment] = []
     for effect in step.effects:
@@ -40,14 +42,14 @@ def _as_leaf(expansion: Expansion, target: Expr | int) -> Expr | None:
 
 
 def _assigned(expansion: Expansion, effect: Effect) -> Iterator[Assignment]:
-    model, formula = expansion.model, effect.formula or ZERO
+    model = expansion.model
+    formula = effect.formula or ZERO
+    times = model.value(formula)
     if effect.kind == "token":
         yield Amount(effect.target), formula
     elif effect.kind == "update" and model.value(model.variables[effect.target]) is not None:
         yield Name(effect.target), formula
-    elif (
-        effect.rule and not effect.rule.left and not effect.rule.tokens and (times := model.value(formula)) is not None
-    ):
+    elif effect.rule and not effect.rule.left and not effect.rule.tokens and times is not None:
         expansion.course.caution(*rounded_effect(effect, times))
         yield from _additions(expansion, effect, copies(times))
     else:

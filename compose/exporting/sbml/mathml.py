@@ -8,6 +8,7 @@ from typing import Any
 
 from compose.expressions.trees import TIME, Apply, Expr, Number
 
+_IDENTITIES = {"+": 0.0, "*": 1.0}
 _NODES = {
     **{"+": "PLUS", "*": "TIMES", "/": "DIVIDE", "neg": "MINUS", "^": "FUNCTION_POWER", "log": "FUNCTION_LN"},
     **{name: f"FUNCTION_{name.upper()}" for name in ("exp", "sin", "cos", "tan", "max", "min", "floor", "ceiling")},
@@ -49,8 +50,10 @@ class MathWriter:
 
     def node(self, operator: str, operands: Iterable[Any]) -> Any:
         children = list(operands)
-        if operator in ("+", "*") and len(children) < 2:
-            return children[0] if children else self.number(operator == "*")
+        if operator in _IDENTITIES and not children:
+            return self.number(_IDENTITIES[operator])
+        if operator in _IDENTITIES and len(children) == 1:
+            return children[0]
         node = self._libsbml.ASTNode(getattr(self._libsbml, f"AST_{_NODES[operator]}"))
         for child in children:
             node.addChild(child)
