@@ -34,10 +34,17 @@ def applied(
     def direction(state: np.ndarray) -> np.ndarray:
         """The mean change in one application."""
         state = present(state)
-        changes = [rule.derivative(time, state, context) / found for rule in rules if (found := _matches(rule, state))]
+        changes = []
+        for rule in rules:
+            matches = _matches(rule, state)
+            if matches:
+                changes.append(rule.derivative(time, state, context) / matches)
         return np.mean(changes, axis=0) if changes else np.zeros(len(state))
 
-    if times <= 0 or not (active := [rule for rule in rules if _matches(rule, present(state))]):
+    if times <= 0:
+        return state
+    active = [rule for rule in rules if _matches(rule, present(state))]
+    if not active:
         return state
     wanted = min(times, _FOR_EVER)
     exact = _straight(direction, state, wanted, species)

@@ -83,7 +83,9 @@ class Coordinates:
 
     def _add_oversteps(self, reaction: Reaction, model: ClosedModel) -> None:
         rule = reaction.variant.rule
-        for block in reaction.blocks if rule.steps else ():
+        if not rule.steps:
+            return
+        for block in reaction.blocks:
             firsts = block.products()[..., 0]
             for step in (OVERSTEPS - np.unique(firsts[firsts <= OVERSTEPS])).tolist():
                 if (reaction.variant.origin, step) not in self.oversteps:
@@ -103,10 +105,12 @@ def channels_of(reaction: Reaction, model: ClosedModel, coordinates: Coordinates
         made[coordinates.index[EVENTS]] = 1
     idle = [table.changing(sparse.csc_array(table.change.shape)) for table in tables]
     for token, amount in variant.rule.tokens:
-        if (value := model.value(amount)) is not None:
+        value = model.value(amount)
+        if value is not None:
             made[coordinates.index[Amount(token)]] += value
         else:
-            one = (np.arange(coordinates.size) == coordinates.index[Amount(token)]) * 1.0
+            one = np.zeros(coordinates.size)
+            one[coordinates.index[Amount(token)]] = 1.0
             yield Flux(variant, Apply("*", (variant.scalar, amount)), _also_making(idle, one), signed=True)
     if not np.isfinite(made).all():
         raise ModelError(f"rule '{variant.rule.label}' moves an infinite or undefined amount", variant.rule.place)

@@ -37,7 +37,10 @@ class Course:
     """
 
     def __init__(self, system: System, model: ClosedModel, start: float, end: float) -> None:
-        self.system, self.model, self.time, self.rows = system, model, start, 0
+        self.system = system
+        self.model = model
+        self.time = start
+        self.rows = 0
         self.state = system.initial_state(model)
         self.context = Context(model, system.readings, end)
         self.recorder = Recorder()
@@ -96,9 +99,11 @@ class Course:
         return bool(scope(step.repeat if repeat else step.condition))
 
     def _round(self, ringing: set[int], done: set[int]) -> bool:
-        before, due = len(done), (ringing | self.watching) - done
+        before = len(done)
+        due = (ringing | self.watching) - done
         while due and self.recorder.stopped is None:
-            due.remove(index := min(due))
+            index = min(due)
+            due.remove(index)
             if self._holds(index):
                 for effect in self.system.interventions[index].effects:
                     if self.recorder.stopped is None:
@@ -112,7 +117,8 @@ class Course:
 
     def _applications(self, effect: Effect, value: float) -> float:
         """An amount that reads the state is a mean, and so stays a real number. Any other is rounded as Kappa does."""
-        scope, formula = self.scope(), effect.formula or ZERO
+        scope = self.scope()
+        formula = effect.formula or ZERO
         portion = effect.portion or Portion(formula, formula)
         if triggers.reads_state(self.model, portion.whole):
             return float(scope(portion.unrounded))
@@ -138,7 +144,8 @@ class Course:
             self.recorder.output(effect, self.time, lambda formula: float(scope(formula)), self._mixture)
 
     def _mixture(self) -> tuple[Counter[SiteGraph], dict[str, float]]:
-        catalogue, index = self.system.network.catalogue, self.system.coordinates.index
+        catalogue = self.system.network.catalogue
+        index = self.system.coordinates.index
         present = np.flatnonzero(self.state[: len(catalogue)] > 0).tolist()
         amounts = {canonical(catalogue.graph(number)): float(f"{self.state[number]:.9g}") for number in present}
         return Counter(amounts), {name: float(self.state[index[Amount(name)]]) for name in self.model.signature.tokens}
@@ -147,7 +154,8 @@ class Course:
         for origin in rules.keys() - self._bulk_flows.keys():
             channels = [channel if channel.signed else at_rate(channel, 1) for channel in rules[origin]]
             self._bulk_flows[origin] = self.system.flow(channels, self.model)
-        flows, species = [self._bulk_flows[origin] for origin in rules], self.system.coordinates.species
+        flows = [self._bulk_flows[origin] for origin in rules]
+        species = self.system.coordinates.species
         self.state = bulk.applied(flows, self.state, times, self.time, self.context, species)
 
     def _settle(self) -> None:

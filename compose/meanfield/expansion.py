@@ -42,7 +42,8 @@ class Expansion:
         self._used = self._reachable()
         self.coordinates: list[int] = np.flatnonzero(self._used[: system.coordinates.first_fault]).tolist()
         channels = [self._live(channel) for channel in system.finite]
-        if (size := sum(math.prod(map(len, channel.tables)) for channel in channels)) > limit:
+        size = sum(math.prod(map(len, channel.tables)) for channel in channels)
+        if size > limit:
             raise Declined(f"it has {size:,} reactions, and the limit is {limit:,}")
         self.reactions = [reaction for channel in channels for reaction in self._multiplied_out(channel)]
 
@@ -54,7 +55,9 @@ class Expansion:
             known = used.sum()
             for channel in (*system.finite, *applied):
                 live = [used[table.reactants].all(axis=1) for table in channel.tables]
-                for table, rows in zip(channel.tables, live, strict=True) if all(map(np.any, live)) else ():
+                if not all(map(np.any, live)):
+                    continue
+                for table, rows in zip(channel.tables, live, strict=True):
                     used |= abs(table.change) @ rows > 0
             used |= abs(system.instants.fate) @ used > 0
             if used.sum() == known:
@@ -79,7 +82,8 @@ class Expansion:
                 yield PlainReaction(channel, product([Number(number), rate]), reactants, dict(changes))
 
     def _rows(self, table: Table) -> Iterator[tuple[list[Expr], list[int], list[tuple[int, float]]]]:
-        counters, change = [side.counters(side.batches) for side in table.sides], table.change
+        counters = [side.counters(side.batches) for side in table.sides]
+        change = table.change
         for row, (first, last) in enumerate(itertools.pairwise(change.indptr)):
             weights = [
                 side.pool.weight.bind({name: Number(column[entry]) for name, column in own.items()})

@@ -29,17 +29,25 @@ def exponential(
 
     If the run goes on from that state, each of its amounts must be accurate too.
     """
-    species, first_fault = system.coordinates.species, system.coordinates.first_fault
-    if _can_multiply(flow, species) or not (start := np.append(state, float(flow.steady[:, [-1]].nnz > 0))).any():
+    species = system.coordinates.species
+    first_fault = system.coordinates.first_fault
+    if _can_multiply(flow, species):
+        return None
+    has_inflow = flow.steady[:, [-1]].nnz > 0
+    start = np.append(state, 1.0 if has_inflow else 0.0)
+    if not start.any():
         return None
     matrix = sparse.vstack([flow.steady, sparse.csr_array((1, flow.size + 1))])
-    shift, norm = math.sqrt(times[0] * times[-1]) / 12, float(np.linalg.norm(start))
+    shift = math.sqrt(times[0] * times[-1]) / 12
+    norm = float(np.linalg.norm(start))
     try:
         solve = factorised(diagonal(np.ones(len(start))) - shift * matrix)
     except RuntimeError:
         return None
-    basis, hessenberg = np.empty((_KRYLOV_SIZES[-1] + 1, len(start))), np.zeros((_KRYLOV_SIZES[-1] + 1,) * 2)
-    basis[0], earlier = start / norm, None
+    basis = np.empty((_KRYLOV_SIZES[-1] + 1, len(start)))
+    hessenberg = np.zeros((_KRYLOV_SIZES[-1] + 1,) * 2)
+    basis[0] = start / norm
+    earlier = None
     for size in range(1, _KRYLOV_SIZES[-1] + 1):
         complete = _extend(basis, hessenberg, size, solve(basis[size - 1]))
         if not (complete or size in _KRYLOV_SIZES):
@@ -48,16 +56,18 @@ def exponential(
             small = (np.eye(size) - np.linalg.inv(hessenberg[:size, :size])) / shift
         except np.linalg.LinAlgError:
             return None
-        coefficients, vectors = norm * _propagated(small, times), basis[:size, :-1]
-        readings, end = system.readings.matrix @ vectors.T @ coefficients.T, coefficients[-1] @ vectors
+        coefficients = norm * _propagated(small, times)
+        vectors = basis[:size, :-1]
+        readings = system.readings.matrix @ vectors.T @ coefficients.T
+        end = coefficients[-1] @ vectors
         # A tally of faults need only be accurate beside the level at which it is reported.
         found = np.concatenate([readings.ravel(), [] if is_last else end[:first_fault], end[first_fault:] + 1])
         if ((found != 0) & (np.abs(found) < _ROUNDING / _TOLERANCE * norm)).any():
             return None
-        if np.allclose(found, found if complete else math.inf if earlier is None else earlier, _TOLERANCE, 0):
-            return readings, end
         if complete:
-            return None
+            return None if np.isnan(found).any() else (readings, end)
+        if earlier is not None and np.allclose(found, earlier, _TOLERANCE, 0):
+            return readings, end
         earlier = found
     return None
 
@@ -75,7 +85,8 @@ def _extend(basis: np.ndarray, hessenberg: np.ndarray, size: int, vector: np.nda
         shares = basis[:size] @ vector
         vector -= shares @ basis[:size]
         hessenberg[:size, size - 1] += shares
-    hessenberg[size, size - 1] = after = np.linalg.norm(vector)
+    after = np.linalg.norm(vector)
+    hessenberg[size, size - 1] = after
     basis[size] = vector / after
     return not after > 1e-13 * before
 

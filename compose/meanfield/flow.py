@@ -45,7 +45,8 @@ class _Monomials:
     """The state, then 1, then the product of the reactants of each row that joins complexes."""
 
     def __init__(self, tables: Sequence[Table], size: int) -> None:
-        self._size, self.count = size, size + 1
+        self._size = size
+        self.count = size + 1
         self.of: dict[Table, np.ndarray] = {}
         degree = max([2, *(len(table.sides) for table in tables)])
         factors = [np.zeros((0, degree), int)]
@@ -63,7 +64,8 @@ class _Monomials:
         return np.concatenate([padded, padded[self._factors].prod(axis=0)]) if self._factors.size else padded
 
     def gradients(self, state: np.ndarray) -> sparse.csr_array:
-        size, factors = self._size, np.concatenate([state, _ONE])[self._factors]
+        size = self._size
+        factors = np.concatenate([state, _ONE])[self._factors]
         rows = np.concatenate([np.arange(size), np.tile(np.arange(size + 1, self.count), len(factors))])
         columns = np.concatenate([np.arange(size), self._factors.ravel()])
         slopes = np.concatenate([np.ones(size), *(np.delete(factors, i, 0).prod(axis=0) for i in range(len(factors)))])
@@ -127,10 +129,12 @@ class Flow:
         for first, size in zip(np.cumsum([0, *sizes]), sizes, strict=False):
             for own in range(size):
                 self._others[: size - 1, first + own] = first + np.delete(np.arange(size), own)
-        changes, rows = self._changes(self._tables), self._rows(self._tables)
+        changes = self._changes(self._tables)
+        rows = self._rows(self._tables)
         acting = np.flatnonzero(np.diff(changes.indptr))
         self._change = changes[:, acting] @ diagonal(rows.data[acting])
-        self._row_table, self._row_monomial = _owners(self._tables)[acting], rows.indices[acting].astype(np.intp)
+        self._row_table = _owners(self._tables)[acting]
+        self._row_monomial = rows.indices[acting].astype(np.intp)
         self._change = sparse.csc_array(self._change)
 
     def derivative(self, time: float, state: np.ndarray, context: Context) -> np.ndarray:
@@ -152,7 +156,8 @@ class Flow:
         """A trial step may stray to where a rate is undefined; whether the solution does is checked apart."""
         if not self.varying:
             return self._constants
-        rates, scope = self._constants.copy(), context.at(time, read, soft=True)
+        rates = self._constants.copy()
+        scope = context.at(time, read, soft=True)
         for index, channel in self.varying:
             rates[index] = scope(channel.rate)
         return np.where(np.isfinite(rates), rates, 0.0)
@@ -166,9 +171,12 @@ class Flow:
         return np.where(np.isfinite(slopes), slopes, 0.0)
 
     def jacobian(self, time: float, state: np.ndarray, context: Context, soft: bool = True) -> Jacobian:
-        monomials, gradients = self._monomials.values(state), self._monomials.gradients(state)
+        monomials = self._monomials.values(state)
+        gradients = self._monomials.gradients(state)
         totals, read = self._split(self._sums @ monomials)
-        rates, others, tables = self._rates(time, read, context)[self._channel], totals[self._others], len(self._tables)
+        rates = self._rates(time, read, context)[self._channel]
+        others = totals[self._others]
+        tables = len(self._tables)
         factors = (rates * others.prod(axis=0))[self._row_table]
         direct = self.steady @ gradients + self._change @ diagonal(factors) @ gradients[self._row_monomial]
         by_total = sparse.csr_array((tables, tables + 1))

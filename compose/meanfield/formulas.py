@@ -54,9 +54,11 @@ class Readings:
     def needs(self, formula: Expr, model: ClosedModel) -> list[str]:
         """The varying variables that a formula reads through any chain, each after those that it reads."""
         if formula not in self._needs:
-            found, pending = set(), formula.names()
+            found = set()
+            pending = formula.names()
             while pending:
-                if (name := pending.pop()) not in found and name not in model.constants:
+                name = pending.pop()
+                if name not in found and name not in model.constants:
                     found.add(name)
                     pending += model.variables[name].names()
             self._needs[formula] = [name for name in model.variables if name in found] if found else []
@@ -94,7 +96,8 @@ class Scope:
     """
 
     def __init__(self, context: Context, time: Any, values: np.ndarray, updates: Mapping[str, Any], soft: bool) -> None:
-        self.updates, self.bands = updates, context.bands
+        self.updates = updates
+        self.bands = context.bands
         self._context, self._time, self._values, self._soft = context, time, values, soft
         self._variables = dict(updates)
 
@@ -117,7 +120,11 @@ class Scope:
                 return math.prod(np.maximum(self._values[row], 0) for row in self._context.readings.rows[node])
             case Amount() | Clock("E"):
                 return self._values[self._context.readings.rows[node][0]]
-        return self._time if node == TIME else self._context.end if node == Clock("Tmax") else math.inf
+        if node == TIME:
+            return self._time
+        if node == Clock("Tmax"):
+            return self._context.end
+        return math.inf
 
     def _applied(self, node: Apply, values: list[Any]) -> Any:
         match node.operator, values:

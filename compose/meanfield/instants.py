@@ -1,4 +1,4 @@
-"""Rules of infinite rate. A species that one rewrites on its own is *transient*, and is replaced by its fate."""
+"""Rules of infinite rate. A species that one rewrites on its own is *transient*, and is replaced by what it becomes."""
 
 from __future__ import annotations
 
@@ -32,10 +32,9 @@ class Instants:
     """Column s of `fate` is what one complex of species s becomes at once, on average.
 
     Kappa breaks ties uniformly over rules, and then over the embeddings in the *whole* mixture. So the odds of a tie
-    can depend on which other transient complexes are there; the species that can meet such a tie are `touchy`.
-
-    The other rules, `meetings`, are applied in bulk, in the groups of `turns`. If there is a `rivalry` for a species,
-    then no species has a fate of its own, and all the rules take turns together.
+    can depend on which other transient complexes are there; the species that can meet such a tie are `order_sensitive`.
+    The other rules, `meetings`, are applied in bulk, in the groups of `turns`. If there is a `conflict` over a species,
+    then no species is absorbed on its own, and all the rules take turns together.
     """
 
     def __init__(self, channels: Sequence[Flux], coordinates: Coordinates) -> None:
@@ -58,12 +57,15 @@ class Instants:
         for channel in channels:
             self._check_alone(channel)
         self.meetings = by_rule([self.resolved(channel) for channel in channels if channel not in alone])
-        self.turns = [self.meetings] if self.rivalry else [dict([rule]) for rule in self.meetings.items()]
+        if self.rivalry:
+            self.turns = [self.meetings]
+        else:
+            self.turns = [{origin: own} for origin, own in self.meetings.items()]
         self._check_no_chains()
         self.culprit = channels[-1].variant.rule if channels else None
 
     def resolved(self, channel: Flux) -> Flux:
-        """The channel with no transient reactant, and with fates for products."""
+        """The channel with no transient reactant, and with each transient product replaced by what it becomes."""
         if not self.transient.any():
             return channel
         tables = [table.rows(~self.transient[table.reactants].any(axis=1)) for table in channel.tables]
@@ -100,17 +102,24 @@ class Instants:
         touchy = np.zeros(self._size, bool)
         tied = [rule for rule, matches in self._matches.items() if matches[choices > 1].any()]
         for first, second in itertools.combinations(tied, 2):
-            one, other = self._matches[first], self._matches[second]
-            if (both := (one > 0) & (other > 0)).any() and not np.array_equal(one * other.sum(), other * one.sum()):
-                differ = both & (abs(self.fate @ (self._steps[first] - self._steps[second])).sum(axis=0) > 1e-12)
-                self._tie = self._alone[first][0] if differ.any() else self._tie
-                touchy |= differ
-        while ((earlier := touchy @ abs(self._step) > 0) & ~touchy).any():
-            touchy |= earlier
-        return touchy
+            one = self._matches[first]
+            other = self._matches[second]
+            both = (one > 0) & (other > 0)
+            if not both.any() or np.array_equal(one * other.sum(), other * one.sum()):
+                continue
+            difference = self.fate @ (self._steps[first] - self._steps[second])
+            differ = both & (abs(difference).sum(axis=0) > 1e-12)
+            if differ.any():
+                self._tie = self._alone[first][0]
+            touchy |= differ
+        while True:
+            leads_to_tie = touchy @ abs(self._step) > 0
+            if not (leads_to_tie & ~touchy).any():
+                return touchy
+            touchy |= leads_to_tie
 
     def _check_alone(self, channel: Flux) -> None:
-        """A touchy complex that arises alone has its tie to itself."""
+        """An order-sensitive complex that arises alone has its tie to itself."""
         if self.touchy.any():
             made = [table.change.maximum(0) for table in channel.tables if len(table)]
             if any((self.touchy @ own).any() for own in made) and sum((self.transient @ own).max() for own in made) > 1:

@@ -27,7 +27,8 @@ def bounds(operator: str, operands: Sequence[Interval]) -> Interval:
     >>> [float(end) for end in bounds("^", [Interval(-1.0, 3.0), Interval(2.0, 2.0)])]
     [0.0, 9.0]
     """
-    lows, highs = [operand.low for operand in operands], [operand.high for operand in operands]
+    lows = [operand.low for operand in operands]
+    highs = [operand.high for operand in operands]
     if operator in _RISING:
         return Interval(apply_operator(operator, lows), apply_operator(operator, highs))
     if operator in _FALLING:

@@ -26,7 +26,9 @@ class _OneBlasThread:
     """The limit is the whole process's, so the first of several threads sets it and the last one lifts it."""
 
     def __init__(self) -> None:
-        self._lock, self._users, self._limit = threading.Lock(), 0, contextlib.ExitStack()
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limit = contextlib.ExitStack()
 
     @functools.cached_property
     def _pools(self) -> ThreadpoolController:
@@ -62,18 +64,21 @@ def factorised(matrix: sparse.sparray) -> Solve:
     if np.bincount(component).max() > _SMALL_CYCLE:
         return splu(matrix).solve
     order = np.argsort(component, kind="stable")
-    factors, back = splu(matrix[order][:, order], permc_spec="NATURAL", relax=1, panel_size=1), np.argsort(order)
+    factors = splu(matrix[order][:, order], permc_spec="NATURAL", relax=1, panel_size=1)
+    back = np.argsort(order)
     return lambda right: factors.solve(right[order])[back]
 
 
 def shifted_solver(jacobian: Jacobian, step: float) -> Solve:
     """Solves with `1 - step × jacobian`. Terms of rank one that would fill the matrix go by Woodbury's identity."""
-    left, right = sparse.csc_array(jacobian.left), jacobian.right
+    left = sparse.csc_array(jacobian.left)
+    right = jacobian.right
     wide = np.diff(left.indptr).astype(float) * np.diff(right.indptr) > _LOWEST_RANK_WORTH_KEEPING_APART
     solve = factorised(diagonal(np.ones(left.shape[0])) - step * (jacobian.direct + left[:, ~wide] @ right[~wide]))
     if not wide.any():
         return solve
-    solved, right = solve(step * left[:, wide].toarray()), right[wide]
+    solved = solve(step * left[:, wide].toarray())
+    right = right[wide]
     core = splu(sparse.csc_array(np.eye(right.shape[0]) - right @ solved))
 
     def corrected(vector: np.ndarray) -> np.ndarray:

@@ -21,7 +21,8 @@ class Sums:
 
     def __init__(self, system: System, model: ClosedModel) -> None:
         bulk = [channel for rule in (*system.applied.values(), *system.instants.meetings.values()) for channel in rule]
-        size, rows = system.coordinates.size, [system.readings.matrix]
+        size = system.coordinates.size
+        rows = [system.readings.matrix]
         for table in (table for channel in (*system.finite, *bulk) for table in channel.tables):
             weights = table.weights(system.network, model)
             for species in table.reactants.T:
@@ -33,7 +34,8 @@ class Sums:
 
     def negligible(self, amounts: np.ndarray) -> np.ndarray:
         """Amounts so small that errors on their scale, in all species together, are small beside each sum."""
-        weights, found = self._weights, np.zeros(len(amounts))
+        weights = self._weights
+        found = np.zeros(len(amounts))
         equivalents = (weights @ amounts)[weights.indices] / weights.data
         found[self._read] = np.minimum.reduceat(equivalents, weights.indptr[self._read])
         return found / math.sqrt(len(amounts))

@@ -50,7 +50,8 @@ class Integration:
         self, system: System, model: ClosedModel, flow: Flow, times: np.ndarray, poll: Callable[[], None], strict: bool
     ) -> None:
         self.system, self.model, self.times, self.poll = system, model, times, poll
-        self.end, self.span = float(times[-1]), float(times[-1] - times[0])
+        self.end = float(times[-1])
+        self.span = float(times[-1] - times[0])
         self.course = Course(system, model, float(times[0]), self.end)
         self.values = np.empty((len(times), len(model.observables)))
         self._flows: dict[tuple[Flux, ...], Flow] = {(): flow}
@@ -62,13 +63,16 @@ class Integration:
         self._timetable: Timetable | None = None
 
     def trace(self) -> Trace:
-        course, stops, stalls = self.course, 0, 0
+        course = self.course
+        stops = 0
+        stalls = 0
         for step in (self.system.interventions[index] for index in course.rings):
             if step.repeat == TRUE and self.span > _MOST_STOPS * (step.period or math.inf):
                 raise Declined(f"engine 'ode' follows at most {_MOST_STOPS:,} rings of an alarm", step.place)
         fired = False
         while course.recorder.stopped is None and course.time < self.end:
-            before, stretch = course.time, self._next_stretch(fired)
+            before = course.time
+            stretch = self._next_stretch(fired)
             stop = stretch.stop
             self._advance(stretch)
             self._write()
@@ -81,7 +85,9 @@ class Integration:
                 stalls = 0
             if stalls > _MOST_STALLS and fired:
                 raise _cannot_go_on(course.time, "interventions set themselves or each other off without pause")
-            if (fired or course.time < stop) and (stops := stops + 1) > _MOST_STOPS:
+            if fired or course.time < stop:
+                stops += 1
+            if stops > _MOST_STOPS:
                 raise _cannot_go_on(course.time, f"the solver is stopped more than the limit of {_MOST_STOPS:,} times")
         self._sample(self._holding(), math.inf)
         self._write()
@@ -97,13 +103,15 @@ class Integration:
 
     def _next_stretch(self, has_changed: bool) -> Stretch:
         """Up to the next alarm, or turn in a function of time."""
-        course, table = self.course, self._timetable
+        course = self.course
+        table = self._timetable
         end = min([self.end, *map(course.ring_time, course.rings)])
         if table is None or has_changed or table.end != end:
             self._windows = Windows(course, self._watched())
             terms = Terms(self._watched(), course.context, course.scope())
             if table is None or table.end != end or table.terms.terms != terms.terms:
-                table = self._timetable = Timetable(terms, course.time, end, self.times)
+                table = Timetable(terms, course.time, end, self.times)
+                self._timetable = table
                 if not table.complete:
                     course.caution(_TOO_MANY_WINDOWS)
         stretch = table.after(course.time)
@@ -123,7 +131,9 @@ class Integration:
 
     def _advance(self, stretch: Stretch) -> None:
         """Solve to the end of a stretch, or to an earlier moment at which the state turns a condition."""
-        course, flow, stop = self.course, self._flow(), stretch.stop
+        course = self.course
+        flow = self._flow()
+        stop = stretch.stop
         self._sample(self._holding(), math.nextafter(course.time, math.inf))
         if flow.is_linear and flow.size > stepping.SMALL and not course.watching and self._leap(flow, stop):
             return
@@ -132,8 +142,14 @@ class Integration:
         with contextlib.closing(Leg(course, flow, self._scales, stretch, self._windows, self.times).steps()) as steps:
             for step in steps:
                 self.poll()
-                began, turn = course.time, self._go_through(step, watch)
-                course.time, course.state = (step.time, step.state) if turn is None else (turn, step.dense()(turn))
+                began = course.time
+                turn = self._go_through(step, watch)
+                if turn is None:
+                    course.time = step.time
+                    course.state = step.state
+                else:
+                    course.time = turn
+                    course.state = step.dense()(turn)
                 course.check_faults(course.state)
                 self._check_rates(flow, max(just_before(course.time), min(just_after(began), course.time)))
                 if turn is not None:
@@ -150,14 +166,16 @@ class Integration:
         if found is None:
             return False
         self._record(found[0][:, :-1])
-        course.time, course.state = stop, found[1]
+        course.time = stop
+        course.state = found[1]
         course.check_faults(course.state)
         self.poll()
         return True
 
     def _go_through(self, step: SolverStep, watch: Watch) -> float | None:
         """Sample and refresh through one step, up to the first moment, if any, at which the solver must stop."""
-        course, earlier = self.course, self.course.time
+        course = self.course
+        earlier = self.course.time
         if not watch.is_needed:
             if self.times[course.rows] < step.time:
                 self._sample(step.dense(), step.time)
@@ -166,7 +184,8 @@ class Integration:
         looks = _LOOKS_IN_A_STEP if course.watching else 1
         for moment in np.linspace(earlier, step.time, looks + 1)[1:].tolist():
             turn = watch.first_turn(dense, earlier, moment)
-            moment = moment if turn is None else turn
+            if turn is not None:
+                moment = turn
             self._sample(dense, moment)
             if course.context.refreshes:
                 self._write()
@@ -190,7 +209,8 @@ class Integration:
     def _write(self) -> None:
         """Turn readings into observables, in as few batches as the changes of variables allow."""
         if self._unwritten:
-            readings, self._unwritten = np.hstack(self._unwritten), []
+            readings = np.hstack(self._unwritten)
+            self._unwritten = []
             rows = slice(self.course.rows - readings.shape[1], self.course.rows)
             scope = self.course.context.at(self.times[rows], readings)
             for column, observable in enumerate(self.model.observables):
@@ -199,7 +219,8 @@ class Integration:
     def _check_rates(self, flow: Flow, time: float) -> None:
         if not flow.varying:
             return
-        course, readings = self.course, self.system.readings.matrix @ self.course.state
+        course = self.course
+        readings = self.system.readings.matrix @ self.course.state
         scope = course.context.at(time, readings)
         for _, channel in flow.varying:
             rate = float(scope(channel.rate))
@@ -208,9 +229,8 @@ class Integration:
             rule = channel.variant.rule
             if rate == math.inf:
                 raise _cannot_go_on(time, f"the rate of rule '{rule.label}' has become infinite", channel)
-            if not _is_within_error(
-                channel, course.context, time, readings, self.system.readings.matrix @ self._scales.peaks
-            ):
+            peaks = self.system.readings.matrix @ self._scales.peaks
+            if not _is_within_error(channel, course.context, time, readings, peaks):
                 raise bad_rate(rule, rate, self.model, course.time)
 
     def _is_spent(self, flow: Flow, channel: Flux) -> bool:

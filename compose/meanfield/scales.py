@@ -27,8 +27,10 @@ class Scales:
     """
 
     def __init__(self, size: int, first_fault: int, negligible: Field | None, strict: bool) -> None:
-        self.followed, self.peaks = np.zeros(size, bool), np.zeros(size)
-        self._faint, self._was_faint = np.zeros(size, bool), np.zeros(size, bool)
+        self.followed = np.zeros(size, bool)
+        self.peaks = np.zeros(size)
+        self._faint = np.zeros(size, bool)
+        self._was_faint = np.zeros(size, bool)
         self._faint_for = np.zeros(size)
         self._tallies = slice(first_fault, None)
         self._negligible = None if strict else negligible
@@ -67,7 +69,8 @@ class Scales:
 
     def take_faint(self) -> tuple[np.ndarray, np.ndarray]:
         """What has been too small to be accurate since the last call, and for how long each of those has been."""
-        faint, self._was_faint = self._was_faint, np.zeros(len(self.peaks), bool)
+        faint = self._was_faint
+        self._was_faint = np.zeros(len(self.peaks), bool)
         durations = self._faint_for[faint]
         self._faint_for[~self._faint] = 0
         return faint, durations
@@ -79,7 +82,8 @@ class Scales:
         """
         slopes = field(state)
         self.followed |= (state == 0) & (slopes != 0) & (np.abs(state[state != 0]).min(initial=1) > self._trace)
-        units, time = self.units(state), longest
+        units = self.units(state)
+        time = longest
         while time > DEEPEST:
             arisen, used = _arising(field, state, slopes, units, time)
             if used < 0.2:
@@ -94,7 +98,8 @@ def _arising(
     """One generation of products after another, and the largest share of any amount that this time would use up."""
     probe = state
     for _ in range(_MOST_GENERATIONS):
-        change, sizes = time * slopes, np.maximum(np.abs(probe), units)
+        change = time * slopes
+        sizes = np.maximum(np.abs(probe), units)
         used = np.max(-np.sign(probe) * change / sizes)
         rising = np.abs(change) > 2 * sizes
         if not used < 0.2 or not rising.any():

@@ -55,15 +55,25 @@ class Leg:
     def __init__(
         self, course: Course, flow: Flow, scales: Scales, stretch: Stretch, windows: Windows, samples: np.ndarray
     ) -> None:
-        self._stretch, self._windows, stop = stretch, windows, stretch.stop
+        self._stretch, self._windows = stretch, windows
+        stop = stretch.stop
         self._course, self._flow, self._scales, self._samples = course, flow, scales, samples
-        self._start, self._stop, self._length = course.time, stop, stop - course.time
-        self._first, self._last = just_after(course.time), just_before(stop)
-        self._elapsed, self._state, self._taken = 0.0, course.state, 0
-        self._looked, self._crawled, self._pause = 0.0, 0.0, 0.0
+        self._start = course.time
+        self._stop = stop
+        self._length = stop - course.time
+        self._first = just_after(course.time)
+        self._last = just_before(stop)
+        self._elapsed = 0.0
+        self._state = course.state
+        self._taken = 0
+        self._looked = 0.0
+        self._crawled = 0.0
+        self._pause = 0.0
 
     def steps(self) -> Generator[SolverStep, None, None]:
-        failures, failed_at, blur = 0, 0.0, np.zeros(len(self._state))
+        failures = 0
+        failed_at = 0.0
+        blur = np.zeros(len(self._state))
         self._check_pole()
         while self._elapsed < self._length:
             try:
@@ -102,27 +112,32 @@ class Leg:
 
     def _solved(self, blur: np.ndarray) -> Generator[SolverStep, None, None]:
         """The steps of one solver. `blur` lets it pass a jump on which the last one failed, and then lapses."""
-        species, (_, longest_step, singular) = self._course.system.coordinates.species, self._stretch
+        species = self._course.system.coordinates.species
+        _, longest_step, singular = self._stretch
         self._state = np.append(np.maximum(self._state[:species], 0), self._state[species:])
         until = self._pause if self._pause > self._elapsed else self._length
         least = 16 * stepping.RESOLUTION * self._elapsed
         longest = max(min(self._unseen() / 100, longest_step, until - self._elapsed), least, DEEPEST)
         onset, arising = self._scales.onset(self._field(longest / 2), self._state, longest)
-        units, noise = np.maximum(self._scales.units(self._state), arising), blur.copy()
+        units = np.maximum(self._scales.units(self._state), arising)
+        noise = blur.copy()
         first_step = max(onset if len(arising) > stepping.SMALL else 1e-5 * onset, least)
         abrupt = bool(self._windows.searched or self._course.system.rate_thresholds.comparisons)
         problem = stepping.InitialValueProblem(
             self._derivative, self._jacobian, units, longest_step, noise, first_step, singular, abrupt
         )
-        onset, lapse = onset + self._elapsed, self._taken + _BLURRED_STEPS
-        with contextlib.closing(stepping.steps(problem, self._elapsed, until, self._state)) as solvers:
-            for solver in solvers:
-                if (hidden := self._hidden_window(solver)) is not None:
+        onset = onset + self._elapsed
+        lapse = self._taken + _BLURRED_STEPS
+        with contextlib.closing(stepping.steps(problem, self._elapsed, until, self._state)) as steps:
+            for solver in steps:
+                hidden = self._hidden_window(solver)
+                if hidden is not None:
                     self._pause = hidden
                     return
                 units[:] = self._scales.units(solver.y)
                 self._scales.note_step(self._state, solver.y, units, solver.t - self._elapsed)
-                self._elapsed, self._state = solver.t, solver.y
+                self._elapsed = solver.t
+                self._state = solver.y
                 yield SolverStep(self._time(), self._state, functools.partial(self._dense, solver))
                 if self._elapsed < onset:
                     np.maximum(units, arising, out=units)
@@ -156,11 +171,13 @@ class Leg:
 
     def _look(self) -> bool:
         """See to what is too slow to do at every step, and say whether a new solver must take over."""
-        recent, self._looked = self._elapsed - self._looked, self._elapsed
+        recent = self._elapsed - self._looked
+        self._looked = self._elapsed
         if self._taken % _CRAWL == 0:
             self._check_pace()
         self._check_troughs()
-        if (doomed := troughs.doomed(self._flow, self._state, self._scales.peaks, self._unseen())).any():
+        doomed = troughs.doomed(self._flow, self._state, self._scales.peaks, self._unseen())
+        if doomed.any():
             self._scales.give_up(doomed)
             self._state = np.where(doomed, 0.0, self._state)
             return True
@@ -168,8 +185,10 @@ class Leg:
 
     def _soften(self, soon: float) -> bool:
         """Give a band to each threshold that holds the state, and say whether that has changed the equations."""
-        course, instant = self._course, 1e-9 * (self._samples[-1] - self._samples[0])
-        time, before = self._inside(self._elapsed), course.context.bands
+        course = self._course
+        instant = 1e-9 * (self._samples[-1] - self._samples[0])
+        time = self._inside(self._elapsed)
+        before = course.context.bands
         bands = course.system.rate_thresholds.bands(course.context, time, self._state, self._field(), soon, instant)
         course.context = attrs.evolve(course.context, bands=bands)
         return bands != before
@@ -192,7 +211,8 @@ class Leg:
                 self._course.caution(Note(f"{fact}; give it a ceiling with [min]"))
 
     def _check_pace(self) -> None:
-        covered, self._crawled = self._elapsed - self._crawled, self._elapsed
+        covered = self._elapsed - self._crawled
+        self._crawled = self._elapsed
         is_steady = covered < self._elapsed / 2
         is_slow = covered * _MOST_STEPS < (self._length - self._elapsed) * _CRAWL
         if self._taken >= _MOST_STEPS or (is_steady and is_slow):

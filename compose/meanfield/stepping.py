@@ -69,7 +69,8 @@ def steps(
     """The solver after each step. LSODA serves small systems; large ones go by Runge-Kutta until they prove stiff."""
     is_small = len(state) <= SMALL and not problem.singular and stop - start > RESOLUTION * abs(stop)
     with _lsoda_lock if is_small and _LSODA_IS_SHARED else contextlib.nullcontext():
-        solver = (_Lsoda if is_small else _RungeKutta)(problem, start, stop, state)
+        method = _Lsoda if is_small else _RungeKutta
+        solver = method(problem, start, stop, state)
         taken = 0
         while solver.status != "finished":
             _step(solver)
@@ -123,7 +124,9 @@ class _Tolerance:
         self.renew(0.0)
 
     def options(self, length: float) -> dict[str, Any]:
-        first_step = self._problem.first_step and min(self._problem.first_step, length)
+        first_step = self._problem.first_step
+        if first_step is not None:
+            first_step = min(first_step, length)
         longest_step = self._problem.longest_step
         return {"rtol": self._relative, "atol": self.absolute, "max_step": longest_step, "first_step": first_step}
 
@@ -207,7 +210,8 @@ class _LowRankBdf(integrate.BDF):
         self.tolerance = _Tolerance(problem, 1e-7 / math.sqrt(len(state)))
         options = self.tolerance.options(stop - start)
         super().__init__(self.tolerance.derivative, start, state, stop, jac=jacobian.direct, **options)
-        self.I, self.J = 1.0, _Scaled(jacobian)
+        self.I = 1.0
+        self.J = _Scaled(jacobian)
         self.jac = lambda time, state: _Scaled(problem.jacobian(time, state))
         self.lu = lambda scaled: shifted_solver(scaled.jacobian, scaled.step)
         self.solve_lu = lambda solve, vector: solve(vector)

@@ -79,7 +79,8 @@ class System:
 
     def units(self, state: np.ndarray) -> np.ndarray:
         """For each coordinate, an amount that is small but still matters: one complex, or less for a scarce token."""
-        units, species = np.ones(len(state)), self.coordinates.species
+        units = np.ones(len(state))
+        species = self.coordinates.species
         units[:species] = max(1.0, 1e-9 * state[:species].max(initial=0))
         units[species:] = np.min(np.abs(state[species:][state[species:] != 0]), initial=1.0)
         return units

@@ -27,7 +27,8 @@ class Thresholds:
         self.remainders = list(self._moving(self.comparisons, ["mod"]))
 
     def _nodes(self, formulas: Iterable[Expr]) -> Iterator[Expr]:
-        pending, seen = list(formulas), set()
+        pending = list(formulas)
+        seen = set()
         while pending:
             for node in pending.pop().walk():
                 if node not in seen:
@@ -59,9 +60,11 @@ class Thresholds:
         bands: dict[Expr, float] = {}
         for node in (node for node in self.comparisons if node.operator in ("<", ">")):
             gap = _Gap(node, context, time, field, instant)
-            if abs(gap.at(state)) < _FAR_OUTSIDE * (band := (context.bands or {}).get(node, 0.0)) or (
-                band := gap.band_if_held(state, soon)
-            ):
+            band = (context.bands or {}).get(node, 0.0)
+            is_still_near = abs(gap.at(state)) < _FAR_OUTSIDE * band
+            if not is_still_near:
+                band = gap.band_if_held(state, soon)
+            if band:
                 bands[node] = band
         return bands
 
@@ -94,10 +97,13 @@ class _Gap:
 
     def band_if_held(self, state: np.ndarray, soon: float) -> float:
         """The state must run into the threshold at full speed, unlike a decay towards it, and be turned back."""
-        gap, slope, velocity = self.at(state), self._slope(state), self._field(state)
+        gap = self.at(state)
+        slope = self._slope(state)
+        velocity = self._field(state)
         if not abs(slope) > 0:
             return 0.0
-        band, wait = max(self._size(state), abs(slope) * self._instant), -gap / slope
+        band = max(self._size(state), abs(slope) * self._instant)
+        wait = -gap / slope
         crossing = band / abs(slope)
         if not 0 <= wait < soon + crossing:
             return 0.0

@@ -46,7 +46,9 @@ class Timetable:
     """
 
     def __init__(self, terms: Terms, start: float, end: float, samples: np.ndarray) -> None:
-        self.terms, self.end, self.complete = terms, end, True
+        self.terms = terms
+        self.end = end
+        self.complete = True
         jumps = _merged(self._jumps(start, end), samples)
         edges = [start, *(jump for jump in jumps if just_after(start) <= jump < just_before(end)), end]
         self.is_stepwise = self.complete and not terms.vary_apart_from(_JUMPING)
@@ -62,8 +64,10 @@ class Timetable:
 
     def _jumps(self, start: float, end: float) -> list[float]:
         """The last time before each jump."""
-        jumping, found = self.terms.numbers_of(_JUMPING), []
-        starts, ends = np.array([min(just_after(start), end)]), np.array([end])
+        jumping = self.terms.numbers_of(_JUMPING)
+        found = []
+        starts = np.array([min(just_after(start), end)])
+        ends = np.array([end])
         while jumping and len(starts):
             bounds = self.terms.bounds(Interval(starts, ends))
             undecided = {number: bounds[number].low < bounds[number].high for number in jumping}
@@ -82,7 +86,9 @@ class Timetable:
         """The ends of pieces in which no term goes through much of its range, and the longest step in each."""
         curved = self.terms.numbers_of(_CURVED)
         seen = dict.fromkeys(curved, (math.inf, -math.inf))
-        starts, ends, steps = edges[:-1], edges[1:], np.full(len(edges) - 1, math.inf)
+        starts = edges[:-1]
+        ends = edges[1:]
+        steps = np.full(len(edges) - 1, math.inf)
         done: list[np.ndarray] = []
         while len(starts):
             rough = self._is_rough(starts, ends, seen)
@@ -90,7 +96,8 @@ class Timetable:
             self._note_poles(starts[narrow], ends[narrow])
             rough &= ~narrow
             if rough.sum() > MOST_PIECES:
-                rough[:], self.complete = False, False
+                rough[:] = False
+                self.complete = False
             done.append(np.array([ends[~rough], steps[~rough]]))
             starts, ends = divided(starts[rough], ends[rough], 4)
             steps = ends - starts
@@ -110,11 +117,15 @@ class Timetable:
         rough = np.zeros(len(starts), bool)
         if not seen:
             return rough
-        firsts, lasts = np.minimum(just_after(starts), ends), np.maximum(just_before(ends), starts)
-        bounds, values = self.terms.bounds(Interval(firsts, lasts)), self.terms.values(np.append(firsts, lasts))
+        firsts = np.minimum(just_after(starts), ends)
+        lasts = np.maximum(just_before(ends), starts)
+        bounds = self.terms.bounds(Interval(firsts, lasts))
+        values = self.terms.values(np.append(firsts, lasts))
         for number, (least, greatest) in seen.items():
             finite = values[number][np.isfinite(values[number])]
-            least, greatest = seen[number] = finite.min(initial=least), finite.max(initial=greatest)
+            least = finite.min(initial=least)
+            greatest = finite.max(initial=greatest)
+            seen[number] = least, greatest
             room = (greatest - least) / 2 + max(abs(least), abs(greatest)) / 100
             rough |= bounds[number].high - bounds[number].low > room
         return rough
@@ -122,7 +133,8 @@ class Timetable:
 
 def divided(starts: np.ndarray, ends: np.ndarray, parts: int) -> tuple[np.ndarray, np.ndarray]:
     cuts = np.linspace(starts, ends, parts + 1, axis=1)
-    starts, ends = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
+    starts = cuts[:, :-1].ravel()
+    ends = cuts[:, 1:].ravel()
     return starts[starts < ends], ends[starts < ends]
 
 
@@ -140,13 +152,17 @@ def _merged(jumps: list[float], samples: np.ndarray) -> list[float]:
 
 def _legs(edges: np.ndarray, steps: np.ndarray, jumps: set[float]) -> tuple[np.ndarray, np.ndarray]:
     """Join neighbouring pieces, unless the shortest step among them would cost more than a stop."""
-    stops, shortest = [float(edges[0])], [math.inf]
-    began, pieces = stops[0], 0
+    stops = [float(edges[0])]
+    shortest = [math.inf]
+    began = stops[0]
+    pieces = 0
     for end, step in zip(edges[1:].tolist(), steps.tolist(), strict=True):
         if stops[-1] in jumps or (end - began) / min(step, shortest[-1]) > 2 * pieces + _STEPS_WORTH_A_STOP:
-            began, pieces = stops[-1], 0
+            began = stops[-1]
+            pieces = 0
             stops.append(end)
             shortest.append(step)
-        stops[-1], shortest[-1] = end, min(step, shortest[-1])
+        stops[-1] = end
+        shortest[-1] = min(step, shortest[-1])
         pieces += 1
     return np.array(stops), np.array(shortest)

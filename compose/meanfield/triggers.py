@@ -36,7 +36,8 @@ def _as_record(step: Intervention) -> Intervention:
     match step.condition, step.effects:
         case Apply("<" | ">" as operator, operands), [Effect("update", Expr() as value, target=target) as effect]:
             if step.repeat == TRUE and set(operands) == {value, Name(target)}:
-                extreme = Apply("max" if (operator == ">") == (operands[0] == value) else "min", (Name(target), value))
+                greater = operands[0] if operator == ">" else operands[1]
+                extreme = Apply("max" if greater == value else "min", (Name(target), value))
                 return attrs.evolve(step, condition=TRUE, effects=(attrs.evolve(effect, formula=extreme),))
     return step
 

@@ -23,9 +23,11 @@ def doomed(flow: Flow, state: np.ndarray, peaks: np.ndarray, time: float) -> np.
         return spent
     linear = flow.steady[:, : flow.size]
     spent &= np.log(state / DEEPEST) + time * (linear @ state) / state < 0
-    while (fed := spent & (linear @ np.where(spent, 0, state) != 0)).any():
+    while True:
+        fed = spent & (linear @ np.where(spent, 0, state) != 0)
+        if not fed.any():
+            return spent
         spent &= ~fed
-    return spent
 
 
 def can_multiply(jacobian: Jacobian, faint: np.ndarray, times: np.ndarray) -> bool:

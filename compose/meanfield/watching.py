@@ -15,7 +15,8 @@ class Watch:
     """Each comparison is watched by itself, as a window between two thresholds is shut at both ends of a long step."""
 
     def __init__(self, course: Course, stop: float) -> None:
-        self._course, self._last = course, just_before(stop)
+        self._course = course
+        self._last = just_before(stop)
         own = (course.system.condition_thresholds[index] for index in sorted(course.watching))
         self._conditions = [thresholds for thresholds in own if thresholds.comparisons]
         self.is_needed = bool(self._conditions or course.context.refreshes)
@@ -34,6 +35,11 @@ class Watch:
 
 
 def _first(has_turned: Callable[[float], bool], earlier: float, later: float) -> float:
-    while earlier < (middle := (earlier + later) / 2) < later:
-        earlier, later = (earlier, middle) if has_turned(middle) else (middle, later)
-    return later
+    while True:
+        middle = (earlier + later) / 2
+        if not earlier < middle < later:
+            return later
+        if has_turned(middle):
+            later = middle
+        else:
+            earlier = middle

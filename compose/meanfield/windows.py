@@ -47,14 +47,20 @@ class Windows:
         seen = self._values(at_ends)
         room = np.abs(seen[:, 1:] - seen[:, :1]) + _UNNOTICED * np.abs(seen[:, :1])
         usual = Interval(seen.min(axis=1, keepdims=True) - room, seen.max(axis=1, keepdims=True) + room)
-        starts, ends, firsts, lasts = np.array([earlier]), np.array([later]), at_ends[:, :1], at_ends[:, 1:]
-        while (doubtful := self._can_leave(usual, firsts, lasts) & (ends - starts > RESOLUTION * later)).any():
+        starts = np.array([earlier])
+        ends = np.array([later])
+        firsts = at_ends[:, :1]
+        lasts = at_ends[:, 1:]
+        while True:
+            doubtful = self._can_leave(usual, firsts, lasts) & (ends - starts > RESOLUTION * later)
+            if not doubtful.any():
+                return None
             starts, ends = divided(starts[doubtful][:_MOST_PIECES], ends[doubtful][:_MOST_PIECES], _PARTS)
             firsts, lasts = np.hsplit(inputs(np.append(starts, ends)), 2)
             values = self._values(lasts)
-            if (outside := _leaves(usual, values, values) & (ends < later)).any():
+            outside = _leaves(usual, values, values) & (ends < later)
+            if outside.any():
                 return float(ends[outside][0])
-        return None
 
     def _values(self, inputs: np.ndarray) -> np.ndarray:
         values = self._terms.values(*inputs)

@@ -14,7 +14,10 @@ def apply(s: GraphState, channel: int) -> int:
     """An action is its kind, the position of an agent, a field (or a type to create), and what the kind needs."""
     for action in range(s.actions_start[channel], s.actions_start[channel + 1]):
         at = action * ACTION
-        kind, agent, offset, value = s.actions[at], s.image[s.actions[at + 1]], s.actions[at + 2], s.actions[at + 3]
+        kind = s.actions[at]
+        agent = s.image[s.actions[at + 1]]
+        offset = s.actions[at + 2]
+        value = s.actions[at + 3]
         if kind == SET:
             _set(s, agent, offset, value)
         elif kind == BIND:
@@ -49,14 +52,17 @@ def _bind(s: GraphState, one: int, offset: int, code: int, other: int, other_off
     _set(s, other, other_offset, 0)
     if s.tracks_complexes:
         join(s, one, other)
-    s.cell[one + offset], s.cell[one + offset + 1] = code, other
-    s.cell[other + other_offset], s.cell[other + other_offset + 1] = other_code, one
+    s.cell[one + offset] = code
+    s.cell[one + offset + 1] = other
+    s.cell[other + other_offset] = other_code
+    s.cell[other + other_offset + 1] = one
 
 
 @kernel
 def _cut(s: GraphState, agent: int, offset: int) -> None:
     if s.cell[agent + offset]:
-        partner, partner_offset = s.cell[agent + offset + 1], s.partner_offset[key_of(s, agent, offset)]
+        partner = s.cell[agent + offset + 1]
+        partner_offset = s.partner_offset[key_of(s, agent, offset)]
         forget(s, partner, partner_offset)
         _set(s, agent, offset, 0)
         s.cell[partner + partner_offset] = 0
@@ -76,14 +82,16 @@ def _create(s: GraphState, kind: int) -> int:
         s.cell_end += s.type_size[kind]
         for offset in range(s.type_size[kind]):
             s.cell[agent + offset] = -1
-    s.cell[agent], s.cell[agent + MARK] = s.type_tag[kind], 0
+    s.cell[agent] = s.type_tag[kind]
+    s.cell[agent + MARK] = 0
     for at in range(s.type_fields_start[kind], s.type_fields_start[kind + 1]):
         s.cell[agent + s.type_fields[at]] = 0
         note_change(s, agent, s.type_fields[at])
     note_change(s, agent, 0)
     s.cell[agent + COMPLEX] = open_complex(s, agent, 1) if s.tracks_complexes else 0
     s.room[kind] -= 1
-    s.full |= s.room[kind] < s.most_created[kind]
+    if s.room[kind] < s.most_created[kind]:
+        s.full = 1
     return agent
 
 
@@ -97,5 +105,7 @@ def _delete(s: GraphState, agent: int) -> None:
     forget(s, agent, 0)
     if s.tracks_complexes:
         close_complex(s, s.cell[agent + COMPLEX])
-    s.cell[agent], s.cell[agent + COMPLEX], s.first_free[kind] = DEAD, s.first_free[kind], agent
+    s.cell[agent] = DEAD
+    s.cell[agent + COMPLEX] = s.first_free[kind]
+    s.first_free[kind] = agent
     s.room[kind] += 1

@@ -21,13 +21,15 @@ def open_complex(s: GraphState, member: int, size: int) -> int:
     else:
         number = s.complex_end
         s.complex_end += 1
-    s.complex_member[number], s.complex_size[number] = member, size
+    s.complex_member[number] = member
+    s.complex_size[number] = size
     return number
 
 
 @inlined
 def close_complex(s: GraphState, number: int) -> None:
-    s.complex_member[number], s.free_complex = s.free_complex, number
+    s.complex_member[number] = s.free_complex
+    s.free_complex = number
 
 
 @kernel
@@ -35,7 +37,8 @@ def adjust_tally(s: GraphState, number: int, tally: int, by: int) -> None:
     row = number * s.tallies
     s.tally[row + tally] += by
     for at in range(s.tally_pairs_start[tally], s.tally_pairs_start[tally + 1]):
-        tree, pairs = s.tally_pairs[2 * at], float(s.tally[row + tally]) * s.tally[row + s.tally_pairs[2 * at + 1]]
+        tree = s.tally_pairs[2 * at]
+        pairs = float(s.tally[row + tally]) * s.tally[row + s.tally_pairs[2 * at + 1]]
         if pairs != s.leaf[s.leaf_start[tree] + number]:
             set_weight(s, tree, number, pairs)
             touch(s, s.tree_total[tree])
@@ -49,7 +52,8 @@ def _visit(s: GraphState, agent: int, queue: Ints, length: int, mark: int) -> in
         if s.cell[agent + s.type_links[at]]:
             partner = s.cell[agent + s.type_links[at] + 1]
             if not s.cell[partner + MARK]:
-                s.cell[partner + MARK], queue[length] = mark, partner
+                s.cell[partner + MARK] = mark
+                queue[length] = partner
                 length += 1
             elif s.cell[partner + MARK] != mark:
                 return _MET - length
@@ -65,13 +69,27 @@ def _unmark(s: GraphState, queue: Ints, length: int) -> None:
 @kernel
 def _collect(s: GraphState, start: int) -> int:
     """Put the complex of `start` in `queue`, and return its size."""
-    s.queue[0], s.cell[start + MARK] = start, 1
-    visited, length = 0, 1
+    s.queue[0] = start
+    s.cell[start + MARK] = 1
+    visited = 0
+    length = 1
     while visited < length:
         length = _visit(s, s.queue[visited], s.queue, length, 1)
         visited += 1
     _unmark(s, s.queue, length)
     return length
+
+
+@inlined
+def _count_moved(s: GraphState, tally: int, is_member: bool, kinds: int) -> int:
+    """Count a member, and list its tally if that is new; return how many are listed.
+
+    It has no branch, as the processor could not predict which agents are members.
+    """
+    s.moved[s.tallies + kinds] = tally
+    kinds += is_member & (s.moved[tally] == 0)
+    s.moved[tally] += is_member
+    return kinds
 
 
 @kernel
@@ -83,10 +101,9 @@ def _move(s: GraphState, queue: Ints, length: int, old: int, new: int) -> None:
         s.cell[agent + COMPLEX] = new
         kind = s.type_of_tag[s.cell[agent]]
         for at in range(s.type_tallies_start[kind], s.type_tallies_start[kind + 1]):
-            tally, member = s.type_tallies[2 * at], s.cell[agent + s.type_tallies[2 * at + 1]] >= 0
-            s.moved[s.tallies + kinds] = tally
-            kinds += member & (s.moved[tally] == 0)
-            s.moved[tally] += member
+            tally = s.type_tallies[2 * at]
+            member = s.cell[agent + s.type_tallies[2 * at + 1]] >= 0
+            kinds = _count_moved(s, tally, member, kinds)
     for index in range(kinds):
         tally = s.moved[s.tallies + index]
         adjust_tally(s, old, tally, -s.moved[tally])
@@ -99,7 +116,8 @@ def join(s: GraphState, one: int, other: int) -> None:
     """Call this before the bond is made."""
     if s.complex_size[s.cell[one + COMPLEX]] > s.complex_size[s.cell[other + COMPLEX]]:
         one, other = other, one
-    smaller, larger = s.cell[one + COMPLEX], s.cell[other + COMPLEX]
+    smaller = s.cell[one + COMPLEX]
+    larger = s.cell[other + COMPLEX]
     if smaller != larger:
         _move(s, s.queue, _collect(s, one), smaller, larger)
         s.complex_size[larger] += s.complex_size[smaller]
@@ -111,16 +129,26 @@ def separate(s: GraphState, one: int, other: int) -> None:
     """After a bond has gone, search from both ends in turn, until the searches meet or one runs out."""
     if one == other:
         return
-    ours, theirs, mark = s.queue, s.other_queue, 1
-    ours[0], theirs[0], s.cell[one + MARK], s.cell[other + MARK] = one, other, 1, 2
-    visited, length, their_visited, their_length = 0, 1, 0, 1
+    ours = s.queue
+    theirs = s.other_queue
+    mark = 1
+    ours[0] = one
+    theirs[0] = other
+    s.cell[one + MARK] = 1
+    s.cell[other + MARK] = 2
+    visited = 0
+    length = 1
+    their_visited = 0
+    their_length = 1
     while True:
         length = _visit(s, ours[visited], ours, length, mark)
         visited += 1
         if length < 0 or visited == length:
             break
-        ours, theirs, mark = theirs, ours, 3 - mark
-        visited, length, their_visited, their_length = their_visited, their_length, visited, length
+        ours, theirs = theirs, ours
+        mark = 2 if mark == 1 else 1
+        visited, their_visited = their_visited, visited
+        length, their_length = their_length, length
     _unmark(s, ours, length if length > 0 else _MET - length)
     _unmark(s, theirs, their_length)
     if length > 0:
@@ -157,7 +185,9 @@ def _is_giant(s: GraphState, number: int, pool: int) -> bool:
 def next_in_complex(s: GraphState, number: int, pool: int, index: int) -> tuple[int, int]:
     """The first member of the pool in this complex at or after `index`, or -1; and its index."""
     if not _is_giant(s, number, pool):
-        return (_nth_in_complex(s, number, pool, index) if index < _tally_of(s, number, pool) else -1), index
+        if index >= _tally_of(s, number, pool):
+            return -1, index
+        return _nth_in_complex(s, number, pool, index), index
     for later in range(index, s.pool_size[pool]):
         agent = int(s.members[s.pool_start[pool] + later])
         if s.cell[agent + COMPLEX] == number:
@@ -177,7 +207,8 @@ def draw_in_complex(s: GraphState, number: int, pool: int) -> int:
 
 @kernel
 def _mark_side(s: GraphState, side: int, queue: Ints, mark: int) -> int:
-    queue[0], length = s.image[s.side_root[side]], 1
+    queue[0] = s.image[s.side_root[side]]
+    length = 1
     for at in range(s.follows_start[side], s.follows_start[side + 1]):
         queue[length] = s.image[s.follows[3 * at]]
         length += 1
@@ -189,13 +220,17 @@ def _mark_side(s: GraphState, side: int, queue: Ints, mark: int) -> int:
 @kernel
 def within(s: GraphState, first_side: int, horizon: float) -> bool:
     """Whether a path of at most `horizon` bonds joins the images of this side and the next."""
-    length, targets = _mark_side(s, first_side, s.queue, 1), _mark_side(s, first_side + 1, s.other_queue, 2)
-    visited, ring_end, distance = 0, length, 1
+    length = _mark_side(s, first_side, s.queue, 1)
+    targets = _mark_side(s, first_side + 1, s.other_queue, 2)
+    visited = 0
+    ring_end = length
+    distance = 1
     while 0 <= visited < length and distance <= horizon:
         length = _visit(s, s.queue[visited], s.queue, length, 1)
         visited += 1
         if visited == ring_end:
-            ring_end, distance = length, distance + 1
+            ring_end = length
+            distance = distance + 1
     _unmark(s, s.queue, length if length > 0 else _MET - length)
     _unmark(s, s.other_queue, targets)
     return length < 0

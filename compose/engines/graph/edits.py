@@ -22,10 +22,7 @@ def actions(records: Records, rule: Rule) -> list[Action]:
         *_cuts(records, span),
         *((DELETE, deleted) for deleted in span.deleted),
         *_bonds(records, span),
-        *(
-            (SET, i, *records.value_test(span.left[i].type, s._replace(counter=None))[:2])
-            for i, s in span.written("state")
-        ),
+        *_states(records, span),
         *_steps(records, rule),
     ]
     return [action + (0,) * (ACTION - len(action)) for action in found]
@@ -36,8 +33,10 @@ def _creations(records: Records, span: Span) -> Iterator[Action]:
         agent = span.right[new]
         yield CREATE, span.places[new], records.types[agent.type]
         for site in agent.sites:
-            if site.name in records.values[agent.type] and (test := records.value_test(agent.type, site))[1]:
-                yield FILL, span.places[new], *test[:2]
+            if site.name in records.values[agent.type]:
+                offset, value, _ = records.value_test(agent.type, site)
+                if value != 0:
+                    yield FILL, span.places[new], offset, value
 
 
 def _cuts(records: Records, span: Span) -> Iterator[Action]:
@@ -57,8 +56,15 @@ def _bonds(records: Records, span: Span) -> Iterator[Action]:
 
     written = [(span.kept[before], site) for before, site in span.written("link")]
     for after, site in (*written, *((new, site) for new in span.created for site in span.right[new].sites)):
-        if isinstance(site.link, Bond) and (own := Bond(after, site.name)) < site.link:
+        own = Bond(after, site.name)
+        if isinstance(site.link, Bond) and own < site.link:
             yield BIND, *end(own, site.link), *end(site.link, own)
+
+
+def _states(records: Records, span: Span) -> Iterator[Action]:
+    for before, site in span.written("state"):
+        offset, value, _ = records.value_test(span.left[before].type, site._replace(counter=None))
+        yield SET, before, offset, value
 
 
 def _steps(records: Records, rule: Rule) -> Iterator[Action]:

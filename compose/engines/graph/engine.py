@@ -12,10 +12,10 @@ from compose.base import limits
 from compose.base.errors import Declined, ModelError
 from compose.engines.graph.kernel import GraphMachine, advance_graph
 from compose.engines.graph.tables import GraphTables
+from compose.engines.kernel.forest import Tree, forest
 from compose.engines.kernel.jit import load
 from compose.engines.kernel.running import CompiledRun
 from compose.engines.kernel.struct import aligned_zeros, packed
-from compose.engines.kernel.tables import Tree, forest
 from compose.engines.protocol import Engine
 from compose.graphs.canonical import census
 from compose.graphs.sitegraph import SiteGraph
@@ -33,7 +33,7 @@ class GraphEngine(Engine):
 
     def __init__(self, model: ClosedModel) -> None:
         self.tables = GraphTables(model, variants(model))
-        self.fixed = packed(GraphMachine, self.tables.layout.tables | self.tables.fixed)
+        self.fixed = packed(GraphMachine, self.tables.layout.fixed | self.tables.fixed)
         self.scratch_sizes = self.tables.scratch_sizes()
         types = self.tables.records.types
         self.root_types = np.array([types[pool.pattern[0].type] for pool in self.tables.registers], int)
@@ -53,9 +53,12 @@ class GraphEngine(Engine):
 
     def excess(self, population: np.ndarray) -> str:
         """What is too large about so many agents of each type, if anything is."""
-        if (agents := population.sum()) > limits.GRAPH_AGENTS:
+        agents = population.sum()
+        if agents > limits.GRAPH_AGENTS:
             return f"{agents:.3g} agents, more than the limit of {limits.GRAPH_AGENTS:,}"
-        for_complexes = self.fixed["tracks_complexes"] * (4 + self.fixed["tallies"] + 4 * len(self.tables.pairs))
+        for_complexes = 0
+        if self.fixed["tracks_complexes"]:
+            for_complexes = 4 + self.fixed["tallies"] + 4 * len(self.tables.pairs)
         cells = population @ self.fixed["type_size"] + agents * (for_complexes + 2)
         if 4 * cells > limits.GRAPH_BYTES:
             return f"{agents:.3g} agents, which need more than the limit of {limits.GRAPH_BYTES:,} bytes"
@@ -76,7 +79,8 @@ class GraphRun(CompiledRun[GraphMachine]):
     def __init__(self, engine: GraphEngine, poll: Callable[[], None]) -> None:
         scratch = {name: np.zeros(size) for name, size in engine.scratch_sizes.items()}
         super().__init__(engine.model, engine.tables.layout, GraphMachine(**engine.fixed, **scratch), engine.values)
-        self.engine, self.tables = engine, engine.tables
+        self.engine = engine
+        self.tables = engine.tables
         self.capacity = np.zeros(len(engine.population), np.int64)
         s = self.machine
         s.update(first_free=self.capacity - 1, room=self.capacity.copy(), free_complex=-1)
@@ -87,9 +91,8 @@ class GraphRun(CompiledRun[GraphMachine]):
         self._populate(poll)
 
     def _populate(self, poll: Callable[[], None]) -> None:
-        for channel, (init, amount) in enumerate(
-            zip(self.model.inits, self.model.amounts, strict=True), len(self.tables.variants)
-        ):
+        inits = zip(self.model.inits, self.model.amounts, strict=True)
+        for channel, (init, amount) in enumerate(inits, start=len(self.tables.variants)):
             left = int(amount) if init.graph else 0
             while left:
                 copies = min(left, _AGENTS_AT_ONCE // len(init.graph) + 1)
@@ -98,7 +101,8 @@ class GraphRun(CompiledRun[GraphMachine]):
                 poll()
 
     def _trees(self) -> list[Tree]:
-        types, registers = self.tables.records.types, self.tables.registers
+        types = self.tables.records.types
+        registers = self.tables.registers
         weighted = [Tree(registers[p], self.capacity[types[p.pattern[0].type]]) for p in self.tables.weighted]
         return weighted + [Tree(register, self.capacity.sum(), exact=True) for register in self.tables.pairs.values()]
 
@@ -106,7 +110,7 @@ class GraphRun(CompiledRun[GraphMachine]):
         s = self.machine
         s.update(room=s.room + capacity - self.capacity, full=0)
         self.capacity = capacity
-        complexes = capacity.sum() * s.tracks_complexes
+        complexes = capacity.sum() if s.tracks_complexes else 0
         sizes = {"cell": capacity @ s.type_size, "tally": complexes * s.tallies}
         for name, size in (sizes | dict.fromkeys(("complex_size", "complex_member"), complexes)).items():
             grown = aligned_zeros(size, np.int32)
@@ -135,7 +139,8 @@ class GraphRun(CompiledRun[GraphMachine]):
         return float((self.capacity - self.machine.room).sum())
 
     def mixture(self) -> SiteGraph:
-        s, records = self.machine, self.tables.records
+        s = self.machine
+        records = self.tables.records
         cell = s.cell[: s.cell_end].tolist()
         return records.mixture(cell, records.living(cell, s.first_free.tolist()))
 

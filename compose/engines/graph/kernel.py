@@ -13,7 +13,8 @@ from compose.engines.kernel.struct import attacher
 from compose.engines.kernel.trees import draw_leaf
 from compose.network.variants import Locality
 
-_ANY, _TOGETHER = int(Locality.ANY), int(Locality.TOGETHER)
+_ANY = int(Locality.ANY)
+_TOGETHER = int(Locality.TOGETHER)
 
 
 @inlined
@@ -88,13 +89,14 @@ def _is_unary(s: GraphState, channel: int) -> bool:
 @kernel
 def _next_choice(s: GraphState, channel: int, number: int) -> bool:
     side = s.side_start[channel] + number
-    pool, index = s.side_pool[side], s.chosen[number] + 1
+    pool = s.side_pool[side]
+    index = s.chosen[number] + 1
     if number and s.locality[channel] == _TOGETHER:
         root, index = next_in_complex(s, s.cell[s.image[s.side_root[side - 1]] + COMPLEX], pool, index)
     else:
-        root = (
-            s.members[s.pool_start[pool] + index] if index < s.pool_size[pool] and index < s.side_enough[side] else -1
-        )
+        root = -1
+        if index < s.pool_size[pool] and index < s.side_enough[side]:
+            root = s.members[s.pool_start[pool] + index]
     s.chosen[number] = index
     if root >= 0:
         _place(s, side, root)

@@ -27,7 +27,8 @@ def spanning_tree(pattern: SiteGraph) -> dict[int, tuple[int, str]]:
 
 def _tests(records: Records, pattern: SiteGraph) -> Iterator[Test]:
     """Each bond is tested once, at the end that is reached first."""
-    parents, tested = spanning_tree(pattern), set()
+    parents = spanning_tree(pattern)
+    tested = set()
     for position in pattern.reach(0):
         agent = pattern[position]
         for site in agent.sites:
@@ -74,7 +75,8 @@ def pattern_tables(records: Records, pools: Sequence[Pool], slots: Sequence[int]
             field = records.tags[pool.pattern[position].type] + offset
             trigger = (number, slots[number], len(steps), len(steps) + len(walks[position]))
             steps += walks[position]
-            for value in range(low, high + 1) if counts[field] > 1 else [0]:
+            keyed_values = range(low, high + 1) if counts[field] > 1 else range(1)
+            for value in keyed_values:
                 triggers[base[field] + value].append(trigger)
     return {
         "key_base": base,

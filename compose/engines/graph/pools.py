@@ -39,14 +39,16 @@ def forget(s: GraphState, agent: int, offset: int) -> None:
     """Drop the matches that test this field."""
     key = key_of(s, agent, offset)
     for at in range(s.triggers_start[key], s.triggers_start[key + 1]):
-        root, slot = _root(s, agent, at * TRIGGER), s.triggers[at * TRIGGER + 1]
+        root = _root(s, agent, at * TRIGGER)
+        slot = s.triggers[at * TRIGGER + 1]
         if root >= 0 and s.cell[root + slot] >= 0:
             _remove(s, s.triggers[at * TRIGGER], root, slot)
 
 
 @inlined
 def note_change(s: GraphState, agent: int, offset: int) -> None:
-    s.changed[2 * s.changed_count], s.changed[2 * s.changed_count + 1] = agent, offset
+    s.changed[2 * s.changed_count] = agent
+    s.changed[2 * s.changed_count + 1] = offset
     s.changed_count += 1
 
 
@@ -59,7 +61,9 @@ def discover(s: GraphState) -> None:
             continue
         key = key_of(s, agent, s.changed[2 * change + 1])
         for at in range(s.triggers_start[key], s.triggers_start[key + 1]):
-            pool, slot, root = s.triggers[at * TRIGGER], s.triggers[at * TRIGGER + 1], _root(s, agent, at * TRIGGER)
+            pool = s.triggers[at * TRIGGER]
+            slot = s.triggers[at * TRIGGER + 1]
+            root = _root(s, agent, at * TRIGGER)
             if root >= 0 and s.cell[root + slot] < 0 and _matches(s, pool, root):
                 _insert(s, pool, root, slot)
     s.changed_count = 0
@@ -71,7 +75,8 @@ def _matches(s: GraphState, pool: int, root: int) -> bool:
     s.matched[0] = root
     for test in range(s.tests_start[pool], s.tests_start[pool + 1]):
         at = test * TEST
-        field, leads_to = s.matched[s.tests[at]] + s.tests[at + 1], s.tests[at + 4]
+        field = s.matched[s.tests[at]] + s.tests[at + 1]
+        leads_to = s.tests[at + 4]
         if (s.cell[field] < s.tests[at + 2]) | (s.cell[field] > s.tests[at + 3]):
             return False
         if leads_to > 0:
@@ -91,17 +96,22 @@ def _insert(s: GraphState, pool: int, root: int, slot: int) -> None:
         s.values[s.pool_register[pool]] = size + 1
     elif not _weigh(s, pool, size):
         return
-    s.members[s.pool_start[pool] + size], s.cell[root + slot], s.pool_size[pool] = root, size, size + 1
+    s.members[s.pool_start[pool] + size] = root
+    s.cell[root + slot] = size
+    s.pool_size[pool] = size + 1
     _report(s, pool, root, 1)
 
 
 @inlined
 def _remove(s: GraphState, pool: int, root: int, slot: int) -> None:
     """The last member takes its place."""
-    index, last = s.cell[root + slot], s.pool_size[pool] - 1
+    index = s.cell[root + slot]
+    last = s.pool_size[pool] - 1
     moved = s.members[s.pool_start[pool] + last]
-    s.members[s.pool_start[pool] + index], s.cell[moved + slot] = moved, index
-    s.cell[root + slot], s.pool_size[pool] = -1, last
+    s.members[s.pool_start[pool] + index] = moved
+    s.cell[moved + slot] = index
+    s.cell[root + slot] = -1
+    s.pool_size[pool] = last
     if s.pool_tree[pool] < 0:
         s.values[s.pool_register[pool]] = last
     else:
@@ -120,12 +130,17 @@ def _report(s: GraphState, pool: int, root: int, by: int) -> None:
 def _weigh(s: GraphState, pool: int, index: int) -> bool:
     """Give the match that was just found its weight, unless that is zero."""
     for at in range(s.weight_reads_start[pool], s.weight_reads_start[pool + 1]):
-        position, offset, least = s.weight_reads[4 * at + 1], s.weight_reads[4 * at + 2], s.weight_reads[4 * at + 3]
+        position = s.weight_reads[4 * at + 1]
+        offset = s.weight_reads[4 * at + 2]
+        least = s.weight_reads[4 * at + 3]
         s.values[s.weight_reads[4 * at]] = s.cell[s.matched[position] + offset] + least
     run_slice(s, s.weight_slice[pool])
-    weight, tree = s.values[s.weight_register[pool]], s.pool_tree[pool]
+    weight = s.values[s.weight_register[pool]]
+    tree = s.pool_tree[pool]
     if not 0 <= weight < math.inf:
-        s.fault, s.culprit, s.culprit_rate = BAD_RATE, s.weight_channel[pool], weight if weight < 0 else math.nan
+        s.fault = BAD_RATE
+        s.culprit = s.weight_channel[pool]
+        s.culprit_rate = weight if weight < 0 else math.nan
     if not 0 < weight < math.inf:
         return False
     if index >= s.tree_used[tree]:

@@ -10,8 +10,10 @@ import numpy as np
 from compose.engines.graph import edits
 from compose.engines.graph.patterns import pattern_tables, same_type_pairs, spanning_tree
 from compose.engines.graph.records import Records
+from compose.engines.kernel.channels import Channel
+from compose.engines.kernel.machine_tables import MachineTables
 from compose.engines.kernel.program import Program
-from compose.engines.kernel.tables import Channel, MachineTables, Tables, ragged
+from compose.engines.kernel.tables import Tables, ragged
 from compose.expressions.trees import ONE, Local
 from compose.graphs.sitegraph import SiteGraph
 from compose.model.closing.closed import ClosedModel
@@ -35,7 +37,9 @@ class GraphTables:
     """
 
     def __init__(self, model: ClosedModel, variants: list[Variant]) -> None:
-        self.variants, self.records, program = variants, Records(model.signature), Program(model)
+        self.variants = variants
+        self.records = Records(model.signature)
+        program = Program(model)
         past_rules = len(model.rules) + sum(len(step.effects) for step in model.interventions)
         seeds = [Rule(Span.between(SiteGraph(), init.graph, {}), place=init.place) for init in model.inits]
         self._all = [*variants, *(Variant(past_rules, rule, ONE, ()) for rule in seeds)]
@@ -62,7 +66,9 @@ class GraphTables:
         }
 
     def _pair(self, channel: int) -> tuple[Pool, ...]:
-        return tuple(side.pool for side in self._sides[channel]) * (self._all[channel].locality is Locality.TOGETHER)
+        if self._all[channel].locality is not Locality.TOGETHER:
+            return ()
+        return tuple(side.pool for side in self._sides[channel])
 
     def _counts(self, channel: int) -> tuple[int, ...]:
         pair = self._pair(channel)
@@ -116,7 +122,9 @@ class GraphTables:
         holds = [edits.holds(self.records, variant.rule.span) for variant in self._all]
         # By rigidity, an agent is in no more matches of a pattern than that pattern has agents.
         enough = [
-            _EVERY_CANDIDATE if held or variant.locality else len(variant.rule.left) * len(side.positions)
+            _EVERY_CANDIDATE
+            if held or variant.locality is not Locality.ANY
+            else len(variant.rule.left) * len(side.positions)
             for variant, sides, held in zip(self._all, self._sides, holds, strict=True)
             for side in sides
         ]
@@ -146,7 +154,7 @@ class GraphTables:
         for pool, number in tally.items():
             rooted[pool.pattern[0].type].append((number, self._slots[self._number[pool]]))
         return {
-            "tracks_complexes": any(variant.locality for variant in self._all),
+            "tracks_complexes": any(variant.locality is not Locality.ANY for variant in self._all),
             "locality": [variant.locality for variant in self._all],
             "horizon": [program.register(v.rule.horizon) if v.rule.horizon else -1 for v in self._all],
             "pair_tree": [trees.get(self._pair(channel), -1) for channel in range(len(self._all))],

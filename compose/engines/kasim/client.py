@@ -36,8 +36,10 @@ class KasimFailure(ComposeError):
 def kasim_program() -> Path:
     """Where kappy has the program beside it, kappy is not imported: that is slow, and can warn."""
     spec = importlib.util.find_spec("kappy")
-    if spec and spec.origin and (program := Path(spec.origin).parent / "bin" / _PROGRAM).is_file():
-        return program
+    if spec and spec.origin:
+        program = Path(spec.origin).parent / "bin" / _PROGRAM
+        if program.is_file():
+            return program
     return Path(import_extra("kappy", "kasim", "Running KaSim").kappa_std.BIN_DIR, _PROGRAM)
 
 
@@ -45,7 +47,9 @@ class Kasim:
     """One KaSim, for the length of a `with` block. `poll` is called while waiting, and may raise to give up."""
 
     def __init__(self, poll: Callable[[], None] = lambda: None, patience: float = limits.KASIM_SILENCE_SECONDS) -> None:
-        self._poll, self._patience, self._requests = poll, patience, 0
+        self._poll = poll
+        self._patience = patience
+        self._requests = 0
         self._process = subprocess.Popen(
             [kasim_program(), "--delimiter", "\\x1e"],
             stdin=subprocess.PIPE,
@@ -111,7 +115,8 @@ class Kasim:
         return value
 
     def _exchange(self, request: bytes) -> str:
-        unsent, reply = memoryview(request + _DELIMITER), bytearray()
+        unsent = memoryview(request + _DELIMITER)
+        reply = bytearray()
         deadline = time.monotonic() + self._patience
         with self._watching() as selector:
             while not reply.endswith(_DELIMITER):
@@ -121,12 +126,16 @@ class Kasim:
                 for key, _ in selector.select(_POLL_SECONDS):
                     if key.fileobj is not self._process.stdin:
                         reply += self._receive(key.fd, is_error=key.fileobj is self._process.stderr)
-                    elif not (unsent := unsent[self._send(key.fd, unsent) :]):
-                        selector.unregister(key.fileobj)
+                    else:
+                        sent = self._send(key.fd, unsent)
+                        unsent = unsent[sent:]
+                        if not unsent:
+                            selector.unregister(key.fileobj)
         return reply[:-1].decode(errors="replace")
 
     def _watching(self) -> selectors.BaseSelector:
-        selector, process = selectors.DefaultSelector(), self._process
+        selector = selectors.DefaultSelector()
+        process = self._process
         for pipe in filter(None, (process.stdin, process.stdout, process.stderr)):
             os.set_blocking(pipe.fileno(), False)
             selector.register(pipe, selectors.EVENT_WRITE if pipe is process.stdin else selectors.EVENT_READ)

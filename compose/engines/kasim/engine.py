@@ -36,8 +36,8 @@ class KasimEngine(Engine):
             flat = flattened(with_switches(model), "states")
         except ModelError as error:
             raise Declined(f"KaSim needs counters spelt out as states, and {error.message}", error.place) from None
-        for fault in flat.faults:
-            raise Declined(fault.text, fault.place)
+        if flat.faults:
+            raise Declined(flat.faults[0].text, flat.faults[0].place)
         self._reporting = Reporting(model, flat.model)
 
     def run(self, times: np.ndarray, seed: int, poll: Callable[[], None]) -> Trace:
@@ -46,9 +46,10 @@ class KasimEngine(Engine):
                 raise Declined(
                     f"KaSim would ring an alarm every {step.period:g}, more than {limits.ALARMS:,} times", step.place
                 )
-        for step in self.model.interventions if times[-1] > HORIZON else ():
-            if not step.period and schedule.reads_time(self.model, step.condition):
-                raise Declined(f"it follows a condition on the time only up to {HORIZON:g}", step.place)
+        if times[-1] > HORIZON:
+            for step in self.model.interventions:
+                if not step.period and schedule.reads_time(self.model, step.condition):
+                    raise Declined(f"it follows a condition on the time only up to {HORIZON:g}", step.place)
         try:
             with Kasim(poll) as kasim:
                 kasim.load(kappa_text(self._reporting.instrumented(times)))
@@ -77,10 +78,12 @@ class _Watch:
 
     def __init__(self, model: ClosedModel) -> None:
         self.limit = limits.KASIM_INSTANT_EVENTS + limits.INSTANT_EVENTS_PER_AGENT * model.initial_agents
-        self.time, self.events = -math.inf, 0
+        self.time = -math.inf
+        self.events = 0
 
     def check(self, progress: Mapping[str, Any]) -> None:
         if progress["time"] != self.time:
-            self.time, self.events = progress["time"], progress["event"]
+            self.time = progress["time"]
+            self.events = progress["event"]
         elif progress["event"] - self.events > self.limit:
             raise ModelError(schedule.endless_instant(self.time, self.limit, "a rule of infinite rate"))

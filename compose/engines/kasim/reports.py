@@ -33,7 +33,8 @@ _JUST_AFTER_ZERO = 1e-100
 _HEARTBEAT = Rule(Span.between(SiteGraph(), SiteGraph(), {}), Number(1e-250))
 """KaSim leaves alarms unrung once no rule can fire."""
 _BEGUN = Apply(">", (TIME, ZERO))
-_REPORT, _STOP = Effect("plot"), Effect("stop")
+_REPORT = Effect("plot")
+_STOP = Effect("stop")
 _OUTPUTS = ("plot", "print", "stop")
 
 
@@ -44,7 +45,9 @@ class Reporting:
     """
 
     def __init__(self, original: ClosedModel, flat: ClosedModel) -> None:
-        self.model, self.effects, self.own_effects = flat, _outputs(flat), len(_outputs(original))
+        self.model = flat
+        self.effects = _outputs(flat)
+        self.own_effects = len(_outputs(original))
         shown = [seen.formula for seen in flat.observables] + [f for e in self.effects for f in e.formulas()]
         leaves = dict.fromkeys(leaf for formula in shown for leaf in flat.leaves(formula))
         self.leaves = [leaf for leaf in leaves if leaf not in _known_clocks(0, 0)]
@@ -73,12 +76,14 @@ class Reporting:
         return tag, _REPORT, _STOP if effect.kind == "stop" else untag
 
     def trace(self, reports: Sequence[Sequence[float | None]], times: np.ndarray, events: int) -> Trace:
-        recorder, rows, end = Recorder(), list[list[float]](), float(times[-1])
+        recorder = Recorder()
+        rows = list[list[float]]()
+        end = float(times[-1])
         for report in reports:
             moment, tag, *leaves = (math.nan if value is None else value for value in report)
-            if not tag and moment > 0:
-                rows.append(self._row(leaves, times[len(rows)], end))
-            if not tag:
+            if tag == 0:
+                if moment > 0:
+                    rows.append(self._row(leaves, times[len(rows)], end))
                 continue
             effect = self.effects[int(tag) - 1]
             if tag > self.own_effects:
@@ -113,14 +118,16 @@ def _samplers(times: np.ndarray) -> Iterator[Intervention]:
 
     They change nothing, not even the tag: after any change KaSim would test conditions that wait for an event.
     """
-    inner, single = times[1:-1], times
+    inner = times[1:-1]
+    single = times
     if len(inner) and np.allclose(inner, inner[0] * np.arange(1, len(inner) + 1), rtol=1e-12, atol=0):
         before_last = Apply("<", (TIME, Number(inner[-1] - inner[0] / 2)))
         yield Intervention((_REPORT,), _BEGUN, before_last, float(inner[0]) * _LATE)
         single = times[[0, -1]]
     for number, moment in enumerate(single, 1):
         effects = (_REPORT, _STOP) if number == len(single) else (_REPORT,)
-        yield Intervention(effects, _BEGUN, period=float(moment) * _LATE or _JUST_AFTER_ZERO)
+        period = float(moment) * _LATE if moment else _JUST_AFTER_ZERO
+        yield Intervention(effects, _BEGUN, period=period)
 
 
 def _outputs(model: ClosedModel) -> list[Effect]:

@@ -30,7 +30,9 @@ def with_switches(model: ClosedModel) -> ClosedModel:
 
     At one moment, switches go off before all else, and each goes on where its intervention stands in the file.
     """
-    variables, offs, steps = dict(model.variables), list[Intervention](), list[Intervention]()
+    variables = dict(model.variables)
+    offs = list[Intervention]()
+    steps = list[Intervention]()
 
     def switched(test: Expr, step: Intervention) -> Expr:
         if set(model.leaves(test)) == {TIME}:
@@ -59,17 +61,24 @@ def _alarm(step: Intervention, name: str, moment: float, value: float) -> Interv
 
 def _changes(model: ClosedModel, test: Expr) -> tuple[bool, list[tuple[float, bool]]]:
     """Whether the test holds at the start, and each moment at which that changes, with what it becomes."""
-    truth, windows = schedule.bounds_in_time(model, test, {}), iter(range(_MOST_WINDOWS))
+    truth = schedule.bounds_in_time(model, test, {})
+    windows = iter(range(_MOST_WINDOWS))
 
     def rationed(first: float, last: float) -> Bounds:
         if next(windows, None) is None:
             raise _Endless
         return truth(first, last)
 
-    since, changes = gap_after(0.0, 1.0), []
-    holds = at_first = bool(truth(since, since)[0])
-    while (turn := first_time(rationed, not holds, since, HORIZON, 0.0)) < math.inf:
-        holds, gap = not holds, gap_after(turn, 1.0)
+    since = gap_after(0.0, 1.0)
+    changes = []
+    at_first = bool(truth(since, since)[0])
+    holds = at_first
+    while True:
+        turn = first_time(rationed, not holds, since, HORIZON, 0.0)
+        if turn == math.inf:
+            break
+        holds = not holds
+        gap = gap_after(turn, 1.0)
         changes.append((moment_of_turn(turn, gap, 0.0, math.inf), holds))
         since = turn
     return at_first, changes

@@ -45,7 +45,8 @@ def _finite_activity(s: Machine, channel: int) -> float:
 @kernel
 def _set_urgent(s: Machine, channel: int, urgent: bool) -> None:
     if urgent and s.urgent_position[channel] < 0:
-        s.urgent[s.urgent_count], s.urgent_position[channel] = channel, s.urgent_count
+        s.urgent[s.urgent_count] = channel
+        s.urgent_position[channel] = s.urgent_count
         s.urgent_count += 1
     elif not urgent:
         s.urgent_count -= 1
@@ -56,7 +57,8 @@ def _set_urgent(s: Machine, channel: int, urgent: bool) -> None:
 @kernel
 def swap_urgent(s: Machine, one: int, other: int) -> None:
     s.urgent[one], s.urgent[other] = s.urgent[other], s.urgent[one]
-    s.urgent_position[s.urgent[one]], s.urgent_position[s.urgent[other]] = one, other
+    s.urgent_position[s.urgent[one]] = one
+    s.urgent_position[s.urgent[other]] = other
 
 
 @kernel
@@ -95,12 +97,15 @@ def refresh(s: Machine) -> None:
 @inlined
 def _sum_ordinary(s: Machine) -> bool:
     """Sum the few channels, and say whether none of them is urgent."""
-    total, least, channel = 0.0, 0.0, 0
+    total = 0.0
+    least = 0.0
+    channel = 0
     while channel < s.channels:
         candidates = candidates_of(s, channel)
         if candidates > 0:
             activity = rate_of(s, channel) * candidates
-            total, least = total + activity, activity if activity < least else least
+            total += activity
+            least = activity if activity < least else least
         s.cumulative[channel] = total
         channel += 1
     s.values[ACTIVITY] = total
@@ -121,7 +126,8 @@ def draw_channel(s: Machine) -> int:
     """By activity; -1 if there is none."""
     if not s.few_channels:
         return draw_leaf(s, 0)
-    target, channel = uniform(s) * s.values[ACTIVITY], 0
+    target = uniform(s) * s.values[ACTIVITY]
+    channel = 0
     while s.cumulative[channel] <= target:
         channel += 1
     return channel if channel < s.channels else -1

@@ -21,10 +21,14 @@ INSTRUCTION = 5
 @kernel
 def run_slice(s: Machine, index: int) -> None:
     """`HOLD` copies a variable's formula until its second operand says that `$UPDATE` has replaced it."""
-    values, code = s.values, s.code
+    values = s.values
+    code = s.code
     for instruction in range(s.code_start[index], s.code_start[index + 1]):
         at = instruction * INSTRUCTION
-        operator, target, a, b = code[at], code[at + 1], values[code[at + 2]], values[code[at + 3]]
+        operator = code[at]
+        target = code[at + 1]
+        a = values[code[at + 2]]
+        b = values[code[at + 3]]
         if operator == MUL:
             values[target] = a * b
         elif operator == ADD:
@@ -32,7 +36,8 @@ def run_slice(s: Machine, index: int) -> None:
         elif operator == DIV:
             values[target] = a / b
         elif operator == HOLD:
-            values[target] = values[target] if b else a
+            if not b:
+                values[target] = a
         elif operator == IF:
             values[target] = b if a else values[code[at + 4]]
         else:
@@ -52,20 +57,30 @@ def value_at(s: Machine, index: int, register: int, time: float) -> float:
 
 
 @inlined
+def truth(holds: bool) -> float:
+    """A condition's value in a register."""
+    return 1.0 if holds else 0.0
+
+
+@inlined
 def _compared(operator: int, a: float, b: float) -> float:
     if operator == NEG:
         return -a
     if operator == LESS:
-        return 1.0 * (a < b)
+        return truth(a < b)
     if operator == GREATER:
-        return 1.0 * (a > b)
+        return truth(a > b)
     if operator == EQUAL:
-        return 1.0 * (a == b)
+        return truth(a == b)
     if operator == UNEQUAL:
-        return 1.0 * (a != b)
+        return truth(a != b)
     if operator == NOT:
         return 1.0 - a
-    return a if a != a or (a > b if operator == MAX else a < b) else b
+    if math.isnan(a):
+        return a
+    if operator == MAX:
+        return a if a > b else b
+    return a if a < b else b
 
 
 @kernel

@@ -22,7 +22,8 @@ _FINEST, _TINY = 2e-14, 1e-200
 @inlined
 def wait(s: Machine) -> bool:
     """Take one step towards the next event, and say whether it is now due."""
-    moment, sample = s.moment, s.times[s.sampled]
+    moment = s.moment
+    sample = s.times[s.sampled]
     if moment == UNDRAWN:
         moment = _thin(s) if s.varying_count else s.values[TIME] + exponential(s) / s.values[ACTIVITY]
     if s.listening_to_time and not s.varying_count and _stops_at_turn(s, moment):
@@ -42,7 +43,8 @@ def wait(s: Machine) -> bool:
 def set_time(s: Machine, time: float) -> None:
     s.values[TIME] = time
     if time - s.instant_since > s.tick:
-        s.instant_since, s.instant_events = time, 0
+        s.instant_since = time
+        s.instant_events = 0
     if s.watched[TIME]:
         touch(s, TIME)
         refresh_all(s)
@@ -92,7 +94,8 @@ def _thin(s: Machine) -> float:
 
     Returns the time of an event, infinity on reaching the next alarm or sample, and otherwise `UNDRAWN`.
     """
-    now, limit = s.values[TIME], _next_stop(s)
+    now = s.values[TIME]
+    limit = _next_stop(s)
     if now >= limit:
         return math.inf
     until = now + s.window if now + s.window < limit else limit
@@ -106,13 +109,16 @@ def _thin(s: Machine) -> float:
         ceiling = s.values[ACTIVITY]
         s.instant_events += 1
         s.window *= 2
-    elif slack * s.window < 0.25:
-        s.window = 2 * s.window if s.window < limit - now else s.window
+    elif slack * s.window < 0.25 and s.window < limit - now:
+        s.window *= 2
     candidate = now + exponential(s) / ceiling
-    if s.listening_to_time and _stops_at_turn(s, candidate if candidate < until else until):
+    reached = candidate if candidate < until else until
+    if s.listening_to_time and _stops_at_turn(s, reached):
         return UNDRAWN
-    set_time(s, candidate if candidate < until else until)
-    return candidate if candidate < until and uniform(s) * ceiling < s.values[ACTIVITY] else UNDRAWN
+    set_time(s, reached)
+    if candidate < until and uniform(s) * ceiling < s.values[ACTIVITY]:
+        return candidate
+    return UNDRAWN
 
 
 @kernel
@@ -128,7 +134,8 @@ def _least_window(s: Machine, slack: float) -> float:
 def _is_too_steep(s: Machine, slack: float) -> bool:
     channel = steep_channel(s, _least_window(s, slack))
     if channel >= 0:
-        s.culprit, s.too_steep = channel, 1
+        s.culprit = channel
+        s.too_steep = 1
     return channel >= 0
 
 
@@ -136,11 +143,14 @@ def _is_too_steep(s: Machine, slack: float) -> bool:
 def _bound_activity(s: Machine, until: float) -> tuple[float, float]:
     """The most that the total activity can be before `until`, and by how much it can vary."""
     bound_slice(s, s.varying_slice, s.values[TIME], until)
-    ceiling, slack = s.values[ACTIVITY], 0.0
+    ceiling = s.values[ACTIVITY]
+    slack = 0.0
     for at in range(s.varying_count):
         channel = s.varying[at]
-        rate, candidates = s.channel_registers[3 * channel], candidates_of(s, channel)
+        rate = s.channel_registers[3 * channel]
+        candidates = candidates_of(s, channel)
         if candidates > 0 and s.urgent_position[channel] < 0:
-            ceiling += (s.high[rate] - s.values[rate]) * candidates if s.high[rate] > s.values[rate] else 0.0
+            if s.high[rate] > s.values[rate]:
+                ceiling += (s.high[rate] - s.values[rate]) * candidates
             slack += (s.high[rate] - s.low[rate]) * candidates
     return ceiling, slack

@@ -28,7 +28,8 @@ def _has_event(s: Machine, channel: int) -> bool:
     for _ in range(_LUCKY_DRAWS):
         if _draw(s, channel):
             return True
-    side, s.chosen[0] = 0, -1
+    side = 0
+    s.chosen[0] = -1
     while side >= 0:
         if side == s.channel_sides[channel]:
             if s.admits(s, channel):
@@ -45,14 +46,17 @@ def _has_event(s: Machine, channel: int) -> bool:
 @kernel
 def draw_embedding(s: Machine, rule: int, urgent_only: bool) -> int:
     """Draw uniformly among the embeddings of one rule, and return the channel; -1 if it has none."""
-    first, last, total = s.rule_start[rule], s.rule_start[rule + 1], 0.0
+    first = s.rule_start[rule]
+    last = s.rule_start[rule + 1]
+    total = 0.0
     for channel in range(first, last):
         candidates = candidates_of(s, channel)
         if candidates > 0 and (s.urgent_position[channel] >= 0 or not urgent_only) and _has_event(s, channel):
             total += candidates
         s.share[channel] = total
     while total > 0:
-        target, channel = uniform(s) * total, first
+        target = uniform(s) * total
+        channel = first
         while channel < last and s.share[channel] <= target:
             channel += 1
         if channel < last and _draw(s, channel):
@@ -66,7 +70,8 @@ def draw_urgent(s: Machine) -> int:
     untried = s.urgent_count
     while untried:
         position = below(s, untried)
-        rule, first = s.channel_rule[s.urgent[position]], s.rule_start[s.channel_rule[s.urgent[position]]]
+        rule = s.channel_rule[s.urgent[position]]
+        first = s.rule_start[s.channel_rule[s.urgent[position]]]
         while s.urgent_position[first] < 0:
             first += 1
         channel = draw_embedding(s, rule, True) if first == s.urgent[position] else -1
@@ -82,7 +87,8 @@ def find_bad_rate(s: Machine) -> int:
     for position in range(s.urgent_count):
         channel = s.urgent[position]
         if not rate_of(s, channel) > 0 and _has_event(s, channel):
-            s.culprit, s.culprit_rate = channel, rate_of(s, channel)
+            s.culprit = channel
+            s.culprit_rate = rate_of(s, channel)
             return BAD_RATE
     return RUNNING
 
@@ -105,7 +111,8 @@ def standstill(s: Machine) -> int:
 
 @kernel
 def _change_tokens(s: Machine, channel: int) -> None:
-    first, last = s.token_changes_start[channel], s.token_changes_start[channel + 1]
+    first = s.token_changes_start[channel]
+    last = s.token_changes_start[channel + 1]
     for at in range(first, last):
         s.token_amounts[at] = s.values[s.token_changes[2 * at + 1]]
     for at in range(first, last):
@@ -117,13 +124,15 @@ def _change_tokens(s: Machine, channel: int) -> None:
 def note_null(s: Machine, channel: int) -> None:
     """After as many null events in a row as a search would cost, mute the channel if it has nothing but clashes."""
     if s.streak_began != s.values[EVENTS]:
-        s.streak_began, s.null_streak = s.values[EVENTS], 0
+        s.streak_began = s.values[EVENTS]
+        s.null_streak = 0
     s.null_streak += 1
     if channel < 0 or not s.may_mute[channel] or s.null_streak < _PATIENCE + candidates_of(s, channel):
         return
     s.null_streak = 0
     if not _has_event(s, channel):
-        s.muted[2 * s.muted_count], s.muted[2 * s.muted_count + 1] = channel, s.channel_registers[3 * channel + 1]
+        s.muted[2 * s.muted_count] = channel
+        s.muted[2 * s.muted_count + 1] = s.channel_registers[3 * channel + 1]
         s.muted_count += 1
         _count_from(s, channel, NOUGHT)
         refresh_all(s)

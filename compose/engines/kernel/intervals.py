@@ -15,28 +15,38 @@ _INFINITY = math.inf
 @kernel
 def bound_slice(s: Machine, index: int, since: float, until: float) -> None:
     """Set `low` and `high` of each register of a slice to hold between these times."""
-    first, last = s.code_start[index] * op.INSTRUCTION, s.code_start[index + 1] * op.INSTRUCTION
+    first = s.code_start[index] * op.INSTRUCTION
+    last = s.code_start[index + 1] * op.INSTRUCTION
     for at in range(first, last):
         if at % op.INSTRUCTION:
             s.low[s.code[at]] = s.high[s.code[at]] = s.values[s.code[at]]
-    s.low[TIME], s.high[TIME] = since, until
+    s.low[TIME] = since
+    s.high[TIME] = until
     for at in range(first, last, op.INSTRUCTION):
-        operator, target, a, b, c = s.code[at], s.code[at + 1], s.code[at + 2], s.code[at + 3], s.code[at + 4]
+        operator = s.code[at]
+        target = s.code[at + 1]
+        a = s.code[at + 2]
+        b = s.code[at + 3]
+        c = s.code[at + 4]
         if operator == op.IF:
-            taken, other = b if s.high[a] else c, b if s.low[a] else c
+            taken = b if s.high[a] else c
+            other = b if s.low[a] else c
             s.low[target], s.high[target] = _hull(s.low[taken], s.high[taken], s.low[other], s.high[other])
         elif operator != op.HOLD:
             s.low[target], s.high[target] = _bounds(operator, s.low[a], s.high[a], s.low[b], s.high[b])
         elif not s.values[b]:
-            s.low[target], s.high[target] = s.low[a], s.high[a]
+            s.low[target] = s.low[a]
+            s.high[target] = s.high[a]
 
 
 @kernel
 def _hull(a: float, b: float, c: float, d: float) -> Interval:
     """The least interval around those of the four that are defined."""
-    low, high = _INFINITY, -_INFINITY
+    low = _INFINITY
+    high = -_INFINITY
     for value in (a, b, c, d):
-        low, high = value if value < low else low, value if value > high else high
+        low = value if value < low else low
+        high = value if value > high else high
     return (low, high) if low <= high else (-_INFINITY, _INFINITY)
 
 
@@ -61,12 +71,13 @@ def _bounds(operator: int, a: float, b: float, c: float, d: float) -> Interval:
 @kernel
 def _truth_bounds(operator: int, a: float, b: float, c: float, d: float) -> Interval:
     if operator == op.LESS:
-        return 1.0 * (b < c), 1.0 * (a < d)
+        return op.truth(b < c), op.truth(a < d)
     if operator == op.GREATER:
-        return 1.0 * (a > d), 1.0 * (b > c)
+        return op.truth(a > d), op.truth(b > c)
     if operator == op.NOT:
         return 1.0 - b, 1.0 - a
-    surely, possibly = 1.0 * (a == b == c == d), 1.0 * (a <= d and c <= b)
+    surely = op.truth(a == b == c == d)
+    possibly = op.truth(a <= d and c <= b)
     return (surely, possibly) if operator == op.EQUAL else (1.0 - possibly, 1.0 - surely)
 
 
@@ -82,7 +93,8 @@ def _function_bounds(operator: int, a: float, b: float, c: float, d: float) -> I
         a = 0.0
     if operator == op.TAN and _passes(a, b, math.pi / 2, math.pi):
         return -_INFINITY, _INFINITY
-    first, last = op.function_value(operator, a, d), op.function_value(operator, b, c)
+    first = op.function_value(operator, a, d)
+    last = op.function_value(operator, b, c)
     if operator in (op.SIN, op.COS):
         peak = math.pi / 2 if operator == op.SIN else 0.0
         top = 1.0 if _passes(a, b, peak, 2 * math.pi) else first

@@ -27,9 +27,13 @@ from compose.engines.kernel.machine import (
 )
 from compose.engines.kernel.sleep import try_to_sleep, wake
 from compose.engines.kernel.turns import holds, just_after
+from compose.model.closing.closed import copies
 
 SURELY_FINITE = 1e9
 _WORTH_BULK = 100_000
+_ALWAYS_WHOLE = 2.0**53
+
+_copies = kernel(copies)
 
 
 @kernel
@@ -90,11 +94,13 @@ def intervene(s: Machine) -> int:
 @kernel
 def _start_next(s: Machine) -> bool:
     for index in range(s.interventions):
-        due, s.due[index] = s.due[index], 0
+        due = s.due[index]
+        s.due[index] = 0
         if due and s.alive[index] and not s.done[index]:
             wake(s, index)
             if holds(s, index, s.condition[index]):
-                s.current, s.effect = index, s.effect_start[index]
+                s.current = index
+                s.effect = s.effect_start[index]
                 return True
             if s.may_sleep[index] and s.reads_time[index]:
                 try_to_sleep(s, index)
@@ -103,29 +109,34 @@ def _start_next(s: Machine) -> bool:
 
 @kernel
 def _finish(s: Machine, index: int) -> None:
-    s.current, s.done[index] = -1, 1
+    s.current = -1
+    s.done[index] = 1
     for at in range(s.wakes_start[index], s.wakes_start[index + 1]):
         s.due[s.wakes[at]] = 1
     run_slice(s, s.repeat_slice[index])
     if not holds(s, index, s.repeat[index]):
         s.alive[index] = 0
-        s.listening -= not s.period_top[index]
-        s.listening_to_time -= s.reads_time[index]
+        if not s.period_top[index]:
+            s.listening -= 1
+        if s.reads_time[index]:
+            s.listening_to_time -= 1
         _set_next_alarm(s)
 
 
 @kernel
 def _run_effect(s: Machine, effect: int) -> int:
-    kind, target = s.effect_kind[effect], s.effect_target[effect]
+    kind = s.effect_kind[effect]
+    target = s.effect_target[effect]
     if kind == EXTERNAL:
         s.observe(s)
     if s.remaining < 0:
         run_slice(s, s.effect_slice[effect])
     if kind == EXTERNAL:
         return OUTPUT
-    value, s.moment = s.values[s.effect_value[effect]], UNDRAWN
+    value = s.values[s.effect_value[effect]]
+    s.moment = UNDRAWN
     if kind == APPLY:
-        return _apply_repeatedly(s, target, value) if value == value else BAD_AMOUNT
+        return BAD_AMOUNT if math.isnan(value) else _apply_repeatedly(s, target, value)
     s.values[target] = value
     if kind == UPDATE:
         s.values[target - 1] = 1.0
@@ -144,16 +155,25 @@ def _has_many_embeddings(s: Machine, rule: int) -> bool:
 
 
 @kernel
+def _applications(amount: float) -> float:
+    """Compiled, `copies` goes by way of 64-bit integers, so it is spared the amounts that would overflow them."""
+    if amount <= 0:
+        return 0.0
+    return _copies(amount) if amount < _ALWAYS_WHOLE else amount
+
+
+@kernel
 def _apply_repeatedly(s: Machine, rule: int, times: float) -> int:
-    """`times` is rounded up, as `copies` rounds it."""
     if s.remaining < 0:
-        s.remaining = times * (1 - 1e-15) if times > 0 else 0.0
+        s.remaining = _applications(times)
         if s.remaining > _WORTH_BULK and _has_many_embeddings(s, rule):
             return MANY
     while s.remaining > 0:
         s.budget -= 1
-        if s.budget < 0 or not s.has_room(s):
-            return PAUSED if s.budget < 0 else NEEDS_ROOM
+        if s.budget < 0:
+            return PAUSED
+        if not s.has_room(s):
+            return NEEDS_ROOM
         status = standstill(s)
         if status:
             return status
@@ -164,7 +184,8 @@ def _apply_repeatedly(s: Machine, rule: int, times: float) -> int:
         if status:
             return status
         refresh_all(s)
-        s.instant_events += s.remaining > SURELY_FINITE
+        if s.remaining > SURELY_FINITE:
+            s.instant_events += 1
         s.remaining = s.remaining - 1 if s.remaining > 1 else 0.0
     s.remaining = -1.0
     return RUNNING

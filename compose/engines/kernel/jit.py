@@ -34,7 +34,9 @@ class _Lowered(JITCodeLibrary):
         self.libraries: list[Any] = []
         flags = compiler.Flags()
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
-        flags.nrt, flags.error_model, flags.forceinline = False, "numpy", inline
+        flags.nrt = False
+        flags.error_model = "numpy"
+        flags.forceinline = inline
         # No array overlaps a struct, so its numbers can stay in registers.
         flags.noalias = not any(isinstance(argument, types.CPointer) for argument in arguments)
         contexts = cpu_target.typing_context, cpu_target.target_context
@@ -47,7 +49,8 @@ class _Lowered(JITCodeLibrary):
         self.libraries.append(library)
 
     def call(self, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        if isinstance(caller := context.active_code_library, _Lowered):
+        caller = context.active_code_library
+        if isinstance(caller, _Lowered):
             caller.add_linking_library(self)
         else:
             self._link_into(caller)

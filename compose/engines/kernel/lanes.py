@@ -35,7 +35,8 @@ def _first_above(width: int) -> Any:
     return intrinsic(lambda _, array, start, bound: (types.int64(array, types.int64, types.float64), generate))
 
 
-first_above, first_above_of_few = _first_above(WIDTH), _first_above(FEW)
+first_above = _first_above(WIDTH)
+first_above_of_few = _first_above(FEW)
 
 
 @intrinsic

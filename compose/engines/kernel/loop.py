@@ -140,10 +140,12 @@ def _sum_afresh(s: Machine, expressions_too: bool) -> None:
     s.sum_afresh(s)
     for tree in range(s.trees):
         rebuild(s, tree)
-    for group in range(s.varying_slice if expressions_too else 0):
-        run_slice(s, group)
-    for channel in range(0 if s.few_channels else s.channels):
-        refresh_channel(s, channel)
+    if expressions_too:
+        for group in range(s.varying_slice):
+            run_slice(s, group)
+    if not s.few_channels:
+        for channel in range(s.channels):
+            refresh_channel(s, channel)
 
 
 @kernel

@@ -37,7 +37,8 @@ def _is_at_a_pole(s: Machine, channel: int) -> bool:
     gap = gap_after(s.values[TIME], s.span)
     if _rate_near(s, channel, gap) == math.inf:
         return False
-    after, before = _order(s, channel, gap), _order(s, channel, -gap)
+    after = _order(s, channel, gap)
+    before = _order(s, channel, -gap)
     return 0 < (after if after > before else before) < NO_INTEGRAL
 
 

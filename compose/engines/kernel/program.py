@@ -54,11 +54,15 @@ class Program:
         return self._known[expression]
 
     def product(self, registers: Iterable[int]) -> int:
-        return functools.reduce(lambda a, b: b if a == UNIT else self._operation("*", a, b), registers, UNIT)
+        result = UNIT
+        for register in registers:
+            result = register if result == UNIT else self._operation("*", result, register)
+        return result
 
     def _compile(self, node: Expr) -> int:
         if is_constant(node, self._model.constants) and not node.locals():
-            self.constants[register := self.new_register()] = node
+            register = self.new_register()
+            self.constants[register] = node
             return register
         match node:
             case Local():
@@ -89,11 +93,15 @@ class Program:
 
     def needed(self, roots: Iterable[int], given: Collection[int] = ()) -> set[int]:
         """The registers that `roots` read at any depth, themselves included, short of those `given`."""
-        found, pending = set(), list(roots)
+        found = set()
+        pending = list(roots)
         while pending:
-            if (register := pending.pop()) not in found and register not in given:
+            register = pending.pop()
+            if register not in found and register not in given:
                 found.add(register)
-                pending += self.instructions.get(register, (0,))[1:]
+                if register in self.instructions:
+                    _, *operands = self.instructions[register]
+                    pending += operands
         return found
 
     def downstream(self, source: int) -> set[int]:

@@ -11,7 +11,8 @@ from compose.engines.kernel.instructions import folded_product, wrapping_sum
 from compose.engines.kernel.jit import inlined, kernel
 from compose.engines.kernel.machine import Machine
 
-_INCREMENT, _MIXER = 0xA0761D6478BD642F - 2**64, 0xE7037ED1A0B428DB - 2**64
+_INCREMENT = 0xA0761D6478BD642F - 2**64
+_MIXER = 0xE7037ED1A0B428DB - 2**64
 _LAYERS = 256
 _TAIL = 7.697117470131049
 _WORTH_FORESIGHT, _ROUNDING = 128, 15
@@ -47,7 +48,11 @@ def below_with_foresight(s: Machine, stream: int, bound: int) -> tuple[int, int]
     index = int(s.foreseen[stream] * rounded)
     s.foreseen[stream] = uniform(s)
     guess = int(s.foreseen[stream] * rounded)
-    return index if index < bound else below(s, bound), guess if guess < bound else -1
+    if index >= bound:
+        index = below(s, bound)
+    if guess >= bound:
+        guess = -1
+    return index, guess
 
 
 @functools.cache
@@ -79,5 +84,6 @@ def _past_the_edge(s: Machine, layer: int, x: float) -> float:
     """The variate, or 0 to try again."""
     if layer == 0:
         return _TAIL - math.log(1.0 - uniform(s))
-    bottom, top = math.exp(-s.ziggurat[layer]), math.exp(-s.ziggurat[layer + 1])
+    bottom = math.exp(-s.ziggurat[layer])
+    top = math.exp(-s.ziggurat[layer + 1])
     return x if bottom + uniform(s) * (top - bottom) < math.exp(-x) else 0.0

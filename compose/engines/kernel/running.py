@@ -17,8 +17,9 @@ from compose.engines.kernel import machine as codes
 from compose.engines.kernel.interventions import SURELY_FINITE
 from compose.engines.kernel.loop import GO_ON, HOLD_STATE, RESUM, START
 from compose.engines.kernel.machine import Machine
+from compose.engines.kernel.machine_tables import MachineTables
 from compose.engines.kernel.randomness import ziggurat
-from compose.engines.kernel.tables import MachineTables, Tables
+from compose.engines.kernel.tables import Tables
 from compose.expressions.trees import Amount, Count
 from compose.graphs.sitegraph import SiteGraph
 from compose.model.closing.closed import ClosedModel, bad_rate
@@ -57,11 +58,17 @@ class CompiledRun(abc.ABC, Generic[M]):
         raise NotImplementedError
 
     def trace(self, times: np.ndarray, seed: int, poll: Callable[[], None]) -> Trace:
-        s, task, budget, began = self.machine, START, _FIRST_BUDGET, time.thread_time()
+        s = self.machine
+        task = START
+        budget = _FIRST_BUDGET
+        began = time.thread_time()
         self._set_clock(times, seed)
         while True:
-            s.budget, s.values[codes.CPU_TIME], called = budget, time.thread_time() - began, time.perf_counter()
-            if (status := self.call(task)) == codes.FINISHED:
+            s.budget = budget
+            s.values[codes.CPU_TIME] = time.thread_time() - began
+            called = time.perf_counter()
+            status = self.call(task)
+            if status == codes.FINISHED:
                 return self.recorder.trace(times, s.rows.reshape(len(times), s.columns), int(s.values[codes.EVENTS]))
             if status == codes.PAUSED:
                 speed_up = _SECONDS_BETWEEN_POLLS / max(time.perf_counter() - called, 1e-6)
@@ -71,7 +78,9 @@ class CompiledRun(abc.ABC, Generic[M]):
             task = self.serve(status)
 
     def _set_clock(self, times: np.ndarray, seed: int) -> None:
-        s, start, end = self.machine, float(times[0]), float(times[-1])
+        s = self.machine
+        start = float(times[0])
+        end = float(times[-1])
         s.values[[codes.TIME, codes.END_TIME]] = start, end
         self._first_rings = [schedule.first_ring(step.period or 1.0, start) for step in self.model.interventions]
         s.update(
@@ -88,8 +97,9 @@ class CompiledRun(abc.ABC, Generic[M]):
         )
 
     def _check_alarms(self) -> None:
-        for index in np.flatnonzero(self.machine.ring - self._first_rings > limits.ALARMS):
-            raise schedule.too_many_alarms(self.model, int(index))
+        excessive = np.flatnonzero(self.machine.ring - self._first_rings > limits.ALARMS)
+        if len(excessive) > 0:
+            raise schedule.too_many_alarms(self.model, int(excessive[0]))
 
     def serve(self, status: int) -> int:
         s = self.machine
@@ -118,8 +128,10 @@ class CompiledRun(abc.ABC, Generic[M]):
         return variant.rule if variant else self.model.rules[0]
 
     def _output(self) -> None:
-        s, program = self.machine, self.layout.program
-        effect, now = self.layout.effects[s.effect], float(s.values[codes.TIME])
+        s = self.machine
+        program = self.layout.program
+        effect = self.layout.effects[s.effect]
+        now = float(s.values[codes.TIME])
         if effect.kind == "plot":
             self.recorder.plot(effect, now, s.sampled, s.values[s.column_registers])
         else:
@@ -132,14 +144,17 @@ class CompiledRun(abc.ABC, Generic[M]):
     def _apply_many(self) -> int:
         """Do at once as much of a large amount as the engine can, and refuse a rest that is out of reach."""
         s = self.machine
-        effect, now = self.layout.effects[s.effect], s.values[codes.TIME]
+        effect = self.layout.effects[s.effect]
+        now = s.values[codes.TIME]
         assert effect.rule is not None
-        origin, times = s.effect_target[s.effect], float(np.ceil(s.remaining))
+        origin = s.effect_target[s.effect]
+        times = s.remaining
         schedule.check_room(effect, times, s.most_agents, now)
         channels = range(s.rule_start[origin], s.rule_start[origin + 1])
         read = [leaf for _, amount in effect.rule.tokens for leaf in self.model.leaves(amount)]
         is_steady = not effect.rule.reads and not any(isinstance(leaf, Count | Amount) for leaf in read)
-        if is_steady and (done := s.apply_in_bulk(channels, times - 1)):
+        done = s.apply_in_bulk(channels, times - 1) if is_steady else 0.0
+        if done:
             for token, amount in effect.rule.tokens:
                 s.values[self.layout.program.tokens[token]] += done * s.values[self.layout.program.register(amount)]
             s.remaining = times - done
@@ -166,22 +181,24 @@ class CompiledRun(abc.ABC, Generic[M]):
 
 
 def _scratch(model: ClosedModel, layout: MachineTables) -> Tables:
-    registers, channels, steps = layout.program.size, len(layout.channels), len(model.interventions)
+    registers = layout.program.size
+    channels = len(layout.channels)
+    steps = len(model.interventions)
     zeros = {
         **dict.fromkeys(("group_pending", "touched", "low", "high"), registers),
         **dict.fromkeys(("share", "urgent", "at_pole"), channels),
         **dict.fromkeys(("due", "done", "turn", "blur", "asleep", "wake_time"), steps),
         **dict.fromkeys(("times", "rows", "ring", "sleep_length"), 0),
-        "token_amounts": len(layout.tables["token_changes"]),
+        "token_amounts": len(layout.fixed["token_changes"]),
         "chosen": max((channel.sides for channel in layout.channels), default=0) + 1,
     }
     return {
         **{name: np.zeros(size) for name, size in zeros.items()},
-        "watched": np.array(layout.tables["watched"]),
+        "watched": np.array(layout.fixed["watched"]),
         "cumulative": np.full(channels + 1, math.inf),
         "urgent_position": np.full(channels, -1),
         "alive": np.ones(steps),
-        "channel_registers": np.array(layout.tables["channel_registers"]),
+        "channel_registers": np.array(layout.fixed["channel_registers"]),
         "muted": np.zeros(2 * channels),
         "ziggurat": ziggurat(),
         "moment": codes.UNDRAWN,

@@ -16,14 +16,16 @@ _SHORTEST = 1e-9
 @kernel
 def try_to_sleep(s: Machine, index: int) -> None:
     """The length of the next try doubles after a success, and halves after a failure."""
-    now, length = s.values[TIME], s.sleep_length[index]
+    now = s.values[TIME]
+    length = s.sleep_length[index]
     until = now + length
     bound_slice(s, s.timed_slice[index], now, just_after(s, just_after(s, until)))
     if s.high[s.condition[index]] != 0 or until <= now:
         if length > _SHORTEST * s.span:
             s.sleep_length[index] = length / 2
         return
-    s.asleep[index], s.wake_time[index] = 1, until
+    s.asleep[index] = 1
+    s.wake_time[index] = until
     if length < s.span:
         s.sleep_length[index] = 2 * length
     s.listening -= 1

@@ -24,7 +24,8 @@ def set_weight(s: Machine, tree: int, index: int, weight: float) -> None:
         index >>= SHIFT
     total = s.values[s.tree_total[tree]] + change
     s.values[s.tree_total[tree]] = total
-    floor, raised = s.tree_floor[tree], total * s.tree_tolerance[tree]
+    floor = s.tree_floor[tree]
+    raised = total * s.tree_tolerance[tree]
     s.tree_floor[tree] = raised if raised > floor else floor
     if total < floor:
         rebuild(s, tree)
@@ -33,7 +34,8 @@ def set_weight(s: Machine, tree: int, index: int, weight: float) -> None:
 @inlined
 def draw_leaf(s: Machine, tree: int) -> int:
     """-1 if rounding error leads to a leaf of no weight."""
-    target, index = uniform(s) * s.values[s.tree_total[tree]], 0
+    target = uniform(s) * s.values[s.tree_total[tree]]
+    index = 0
     for level in range(s.level_start[tree + 1] - 1, s.level_start[tree] - 1, -1):
         node = s.level_offset[level] + (index << SHIFT)
         lane = first_above(s.prefix, node, target) - 1
@@ -46,7 +48,9 @@ def draw_leaf(s: Machine, tree: int) -> int:
 
 @kernel
 def rebuild(s: Machine, tree: int) -> None:
-    source, start, count = s.leaf, s.leaf_start[tree], int(s.tree_used[tree])
+    source = s.leaf
+    start = s.leaf_start[tree]
+    count = int(s.tree_used[tree])
     for level in range(s.level_start[tree], s.level_start[tree + 1]):
         nodes = (count + WIDTH - 1) >> SHIFT
         for node in range(nodes):
@@ -55,7 +59,9 @@ def rebuild(s: Machine, tree: int) -> None:
                 s.prefix[s.level_offset[level] + child] = running
                 running += source[start + child] if child < count else 0.0
             s.subtotals[node] = running
-        source, start, count = s.subtotals, 0, nodes
+        source = s.subtotals
+        start = 0
+        count = nodes
     total = source[start] if count else 0.0
     s.values[s.tree_total[tree]] = total
     s.tree_floor[tree] = total * s.tree_tolerance[tree]

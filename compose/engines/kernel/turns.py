@@ -13,7 +13,8 @@ from compose.engines.kernel.jit import kernel
 from compose.engines.kernel.machine import TIME, Machine
 from compose.semantics import time_resolution
 
-gap_after, _moment_of_turn = kernel(time_resolution.gap_after), kernel(time_resolution.moment_of_turn)
+gap_after = kernel(time_resolution.gap_after)
+_moment_of_turn = kernel(time_resolution.moment_of_turn)
 
 _MOST_HALVINGS = 20_000
 _BLUR = 1e-6
@@ -35,7 +36,8 @@ def holds(s: Machine, index: int, register: int) -> bool:
 @kernel
 def next_turn(s: Machine, until: float) -> float:
     """The first moment up to `until` at which a condition becomes true, or infinity. `turn` says whose they are."""
-    now, moment = s.values[TIME], math.inf
+    now = s.values[TIME]
+    moment = math.inf
     for index in range(s.interventions):
         s.turn[index] = math.inf
         if s.reads_time[index] and s.alive[index] and not s.asleep[index]:
@@ -60,7 +62,9 @@ def _first_time(s: Machine, index: int, wanted: bool, since: float, until: float
 
     Bounds never decide a condition such as `[T] > [T]`. It is then only sampled, at steps of `blur`.
     """
-    condition, width, halvings = s.condition[index], until - since, 0
+    condition = s.condition[index]
+    width = until - since
+    halvings = 0
     while since < until:
         end = since + width if since + width < until else until
         bound_slice(s, s.timed_slice[index], since, end)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from compose.engines.species.machine import COUNT, STRIDE, SpeciesState
+from compose.engines.species.machine import COUNT, EXACT_IN_A_FLOAT, STRIDE, SpeciesState
 from compose.network.reactions import NOTHING
 
 
@@ -28,8 +28,8 @@ def apply_in_bulk(s: SpeciesState, channels: Sequence[int], times: float) -> flo
         done = _repeat(s, channel, [int(entries[0]) for entries in present], times, matched)
     else:
         done = _sample(s, channel, present[0], times, matched) if len(present) == 1 else 0.0
-    if done:
-        s.weights_round |= bool(s.side_weight.max(initial=0) * counts.sum() > 2.0**50)
+    if done and s.side_weight.max(initial=0) * counts.sum() > EXACT_IN_A_FLOAT:
+        s.weights_round = 1
     return done
 
 
@@ -41,7 +41,8 @@ def _sides(s: SpeciesState, channel: int) -> list[np.ndarray]:
 
 def _change(s: SpeciesState, channel: int, entries: Sequence[int]) -> Counter[int] | None:
     """What one event on these entries, one for each side, adds to each species; `None` if they make no event."""
-    change, sides = Counter[int](), _sides(s, channel)
+    change = Counter[int]()
+    sides = _sides(s, channel)
     for block in range(s.block_start[channel], s.block_start[channel + 1]):
         strides = s.block_sides.reshape(-1, 2)[s.block_sides_start[block] : s.block_sides_start[block + 1]]
         row = s.block_offset[block] + sum(entries[side] * stride for side, stride in strides)
@@ -96,7 +97,8 @@ def _sample(s: SpeciesState, channel: int, entries: np.ndarray, times: float, ma
 
 def _without_replacement(counts: np.ndarray, size: int, random: np.random.Generator) -> np.ndarray:
     """A multivariate hypergeometric draw, of which numpy's own stops at 1e9: halve the pool by coin tosses."""
-    pool, taken = counts.astype(np.int64), np.zeros(len(counts), np.int64)
+    pool = counts.astype(np.int64)
+    taken = np.zeros(len(counts), np.int64)
     while size:
         half = random.binomial(pool, 0.5)
         if half.sum() > size:

@@ -28,7 +28,8 @@ def _activity(s: SpeciesState, channel: int) -> float:
 
 @inlined
 def _begin(s: SpeciesState) -> None:
-    s.others_bound, s.burst_over = 0.0, 0
+    s.others_bound = 0.0
+    s.burst_over = 0
     for channel in range(MOVES + 1, s.channels):
         s.others_bound += _activity(s, channel) * s.others_headroom
     for side in range(s.sides):
@@ -50,9 +51,14 @@ def burst(s: SpeciesState) -> int:
     """Return the other channel on which a candidate falls, if one does; else -1."""
     if s.burst_over:
         _begin(s)
-    time, moment, events, steps = s.values[TIME], s.burst_moment, 0, s.budget
+    time = s.values[TIME]
+    moment = s.burst_moment
+    events = 0
+    steps = s.budget
     barrier = s.next_alarm if s.next_alarm < s.times[s.sampled] else s.times[s.sampled]
-    total_at, level, moves = s.tree_total[CLASS_TREE], 0.0, 0.0
+    total_at = s.tree_total[CLASS_TREE]
+    level = 0.0
+    moves = 0.0
     classes_at = s.level_offset[s.level_start[CLASS_TREE]]
     while steps >= 0 and not s.burst_over:
         steps -= 1
@@ -61,14 +67,19 @@ def burst(s: SpeciesState) -> int:
             moment = time + exponential(s) / (moves + s.others_bound)
         if moment >= barrier:
             break
-        time, moment, level = moment, UNDRAWN, uniform(s) * (moves + s.others_bound)
+        time = moment
+        moment = UNDRAWN
+        level = uniform(s) * (moves + s.others_bound)
         if level >= moves:
             s.burst_over = _FOR_OTHERS
         elif try_class(s, first_above(s.prefix, classes_at, level) - 1 if s.classes > 1 else 0):
             make_move(s)
             events += 1
-            s.burst_over |= events > s.until_rebuild
-    s.budget, s.burst_moment, s.thinned = steps, moment, 0
+            if events > s.until_rebuild:
+                s.burst_over = 1
+    s.budget = steps
+    s.burst_moment = moment
+    s.thinned = 0
     _catch_up(s, time, events)
     if moment != UNDRAWN:
         _stop_at(s, barrier)
@@ -80,7 +91,8 @@ def _stop_at(s: SpeciesState, barrier: float) -> None:
     """An alarm is left for the shared loop to ring."""
     _catch_up(s, barrier, 0)
     if barrier == s.next_alarm:
-        s.burst_over, s.burst_moment = 1, UNDRAWN
+        s.burst_over = 1
+        s.burst_moment = UNDRAWN
     else:
         record(s)
 

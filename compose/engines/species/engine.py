@@ -10,11 +10,11 @@ import numpy as np
 
 from compose.base import limits
 from compose.base.errors import Declined
+from compose.engines.kernel.forest import Tree, forest
 from compose.engines.kernel.jit import load
 from compose.engines.kernel.machine import UNDRAWN
 from compose.engines.kernel.running import CompiledRun
 from compose.engines.kernel.struct import aligned_zeros, packed
-from compose.engines.kernel.tables import Tree, forest
 from compose.engines.protocol import Engine
 from compose.engines.species.kernel import SpeciesMachine, advance_species
 from compose.engines.species.machine import COUNT, STRIDE
@@ -40,7 +40,7 @@ class SpeciesEngine(Engine):
     def __init__(self, model: ClosedModel, allowance: Allowance = THOROUGH) -> None:
         _check_size(model)
         self.tables = SpeciesTables(model, Network(model, allowance))
-        self.fixed = packed(SpeciesMachine, self.tables.layout.tables | self.tables.fixed)
+        self.fixed = packed(SpeciesMachine, self.tables.layout.fixed | self.tables.fixed)
         self._bind(model)
         load(advance_species)
 

@@ -37,10 +37,12 @@ def _draw_reactants(s: SpeciesState, channel: int) -> bool:
 @inlined
 def _choose(s: SpeciesState, side: int, number: int, index: int) -> int:
     """Return how many complexes of the entry's species the earlier sides have taken."""
-    s.chosen[number], s.reactant[number] = index, s.side_species[s.side_species_start[side] + index]
+    s.chosen[number] = index
+    s.reactant[number] = s.side_species[s.side_species_start[side] + index]
     taken = 0
     for earlier in range(number):
-        taken += s.reactant[earlier] == s.reactant[number]
+        if s.reactant[earlier] == s.reactant[number]:
+            taken += 1
     return taken
 
 

@@ -17,6 +17,9 @@ COUNT, COVERED, RATE, ENTRY_WEIGHT, SHARES = range(5)
 CLASS, MORE_MOVES, MORE_ENTRIES, END_OF_ENTRIES, ENTRY = range(5)
 TARGETS = ENTRY + 4
 
+EXACT_IN_A_FLOAT = 2.0**50
+"""Sums of whole numbers up to this size have no rounding error."""
+
 
 class SpeciesState(Machine):
     species: int
@@ -31,7 +34,7 @@ class SpeciesState(Machine):
     ticket: int
     reactant: Longs
 
-    # The roster, by class of rate.
+    # Composition-rejection sampling: the species of each ticket, by class of rate.
     classes: int
     class_bound: Reals
     class_bunch: Reals

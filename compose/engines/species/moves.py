@@ -1,4 +1,4 @@
-"""Lay out the moves of every species, and the classes of the roster."""
+"""Lay out the moves of every species, and the classes of rate for composition-rejection sampling."""
 
 from __future__ import annotations
 
@@ -30,7 +30,8 @@ class Spread:
     """
 
     def __init__(self, owners: np.ndarray, species: int, width: int) -> None:
-        order, counts = np.argsort(owners, kind="stable"), np.bincount(owners, minlength=species)
+        order = np.argsort(owners, kind="stable")
+        counts = np.bincount(owners, minlength=species)
         self.rank = np.empty(len(owners), np.int64)
         self.rank[order] = np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners[order]]
         self.rest = np.cumsum([0, *np.maximum(counts - width, 0)])
@@ -84,9 +85,11 @@ class Moves:
             (model.value(reaction.variant.scalar) or 0.0) * self._network.weights(reaction.sides[0], model)[entries]
             for reaction, entries in self._entries
         ]
-        running, totals = joined(rates, float), np.zeros(len(self._network))
+        running = joined(rates, float)
+        totals = np.zeros(len(self._network))
         for moves in self._by_rank:
-            running[moves] = totals[self._source[moves]] = totals[self._source[moves]] + running[moves]
+            totals[self._source[moves]] += running[moves]
+            running[moves] = totals[self._source[moves]]
         return totals, *self.spread.tables(running / np.where(totals > 0, totals, 1)[self._source])
 
 
@@ -95,7 +98,8 @@ def _targets(tables: list[np.ndarray], size: int, store: Callable[[np.ndarray], 
     rows = np.hstack([np.broadcast_to(table, (size, table.shape[-1])) for table in tables])
     entries = np.flatnonzero((rows >= NOTHING).all(axis=1))
     rows = ended(np.sort(rows[entries], axis=1)[:, ::-1])
-    targets, listed = rows[:, 0].astype(np.int64), (rows >= 0).sum(axis=1) != 1
+    targets = rows[:, 0].astype(np.int64)
+    listed = (rows >= 0).sum(axis=1) != 1
     targets[listed] = -1 - store(rows[listed]) - rows.shape[1] * np.arange(listed.sum())
     return entries, targets
 

@@ -1,9 +1,9 @@
-"""Draw the next move in constant time and in memory that does not grow with the population.
+"""Composition-rejection sampling: draw the next move in constant time, in memory that does not grow with the counts.
 
-Species fall into classes of like total rate, each with a bound on that rate. A class holds *tickets*, each for a
-*bunch* of complexes of one species, and every species has enough to cover its count. A candidate is a uniform ticket
-of a class, kept with the probability that makes its rate exact. Spare tickets go when they are drawn, and the roster
-is written afresh, with bunches to suit, when a class is full or too many candidates have been thrown away.
+Species fall into classes of like total rate, each with a bound on that rate. A class holds *tickets*, each for
+`ticket_size` complexes of one species, and every species has enough to cover its count. A candidate is a uniform
+ticket of a class, kept with the probability that makes its rate exact. Spare tickets go when they are drawn, and all
+are issued afresh, with sizes to suit, when a class is full or too many candidates have been thrown away.
 """
 
 from __future__ import annotations
@@ -51,7 +51,8 @@ def try_class(s: SpeciesState, kind: int) -> bool:
         prefetch(s.amounts, likely * STRIDE)
         prefetch(s.indices, 2 * likely * STRIDE)
     s.ticket = s.roster_start[kind] + index
-    s.reactant[0] = species = s.roster[s.ticket]
+    species = s.roster[s.ticket]
+    s.reactant[0] = species
     at = species * STRIDE
     if uniform(s) * s.class_bound[kind] * s.amounts[at + COVERED] >= s.amounts[at + RATE] * s.amounts[at + COUNT]:
         _reject(s, species)
@@ -64,7 +65,8 @@ def try_class(s: SpeciesState, kind: int) -> bool:
 
 @inlined
 def _later_target(s: SpeciesState, species: int, share: float) -> int:
-    move, lane = s.indices[2 * species * STRIDE + MORE_MOVES] - FEW, FEW
+    move = s.indices[2 * species * STRIDE + MORE_MOVES] - FEW
+    lane = FEW
     while lane == FEW:
         move += FEW
         lane = first_above_of_few(s.move_share, move, share)
@@ -98,7 +100,8 @@ def _is_short(s: SpeciesState, species: int) -> bool:
 @inlined
 def make_move(s: SpeciesState) -> None:
     """Products go in before the reactant goes out, so that a total does not pass through zero."""
-    source, target = s.reactant[0], s.target
+    source = s.reactant[0]
+    target = s.target
     if target >= 0:
         change_count(s, target, 1.0)
         change_count(s, source, -1.0)
@@ -124,7 +127,8 @@ def add_products(s: SpeciesState, row: int) -> None:
 @inlined
 def _hand_over(s: SpeciesState, source: int, target: int) -> None:
     """Settle the tickets after the drawn complex has become one of `target`, and both counts are current."""
-    kind, spare = s.indices[2 * source * STRIDE + CLASS], _has_spare(s, source)
+    kind = s.indices[2 * source * STRIDE + CLASS]
+    spare = _has_spare(s, source)
     if spare & _is_short(s, target) & (kind == s.indices[2 * target * STRIDE + CLASS]):
         s.roster[s.ticket] = target
         s.amounts[source * STRIDE + COVERED] -= s.class_bunch[kind]
@@ -171,7 +175,8 @@ def _count_ticket(s: SpeciesState, species: int, kind: int, by: int) -> None:
 def enrol(s: SpeciesState) -> None:
     _size_bunches(s)
     for species in range(s.species):
-        kind, at = s.indices[2 * species * STRIDE + CLASS], species * STRIDE
+        kind = s.indices[2 * species * STRIDE + CLASS]
+        at = species * STRIDE
         if kind >= 0:
             tickets = int(np.ceil(s.amounts[at + COUNT] / s.class_bunch[kind]))
             s.amounts[at + COVERED] = tickets * s.class_bunch[kind]
@@ -189,7 +194,8 @@ def enrol(s: SpeciesState) -> None:
 @inlined
 def _size_bunches(s: SpeciesState) -> None:
     for kind in range(s.classes):
-        s.class_bunch[kind], s.class_tickets[kind] = 0.0, 0
+        s.class_bunch[kind] = 0.0
+        s.class_tickets[kind] = 0
     for species in range(s.species):
         if s.indices[2 * species * STRIDE + CLASS] >= 0:
             s.class_bunch[s.indices[2 * species * STRIDE + CLASS]] += s.amounts[species * STRIDE + COUNT]

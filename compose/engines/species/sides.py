@@ -37,15 +37,22 @@ def change_count(s: SpeciesState, species: int, by: float) -> None:
 
 @inlined
 def _change_entry(s: SpeciesState, entries: Ints, at: int, weight: float, by: float) -> None:
-    change, register = by * weight, entries[at]
+    change = by * weight
+    register = entries[at]
     s.values[register] += change
     s.partial_sums[entries[at + 1]] += change
     s.partial_sums[entries[at + 2]] += change
     touch(s, register)
     if by > 0:
-        s.burst_over |= s.values[register] > s.ceiling[register]
-    if s.weights_round:
-        s.drifted |= _has_drifted(s, entries[at + 3], s.values[register])
+        _end_burst_above_ceiling(s, register)
+    if s.weights_round and _has_drifted(s, entries[at + 3], s.values[register]):
+        s.drifted = 1
+
+
+@inlined
+def _end_burst_above_ceiling(s: SpeciesState, register: int) -> None:
+    """It has no branch, as every move comes here."""
+    s.burst_over |= s.values[register] > s.ceiling[register]
 
 
 @inlined
@@ -79,7 +86,8 @@ def weight_of(s: SpeciesState, side: int, index: int) -> float:
 
 @kernel
 def sum_side(s: SpeciesState, side: int) -> None:
-    shift, total = s.side_shift[side], 0.0
+    shift = s.side_shift[side]
+    total = 0.0
     for at in range(s.side_coarse[side], s.side_coarse[side + 1]):
         s.partial_sums[at] = 0.0
     for index in range(size_of(s, side)):
@@ -87,7 +95,8 @@ def sum_side(s: SpeciesState, side: int) -> None:
         s.partial_sums[s.side_coarse[side] + (index >> 2 * shift)] += weight
         s.partial_sums[s.side_fine[side] + (index >> shift)] += weight
         total += weight
-    s.values[s.side_register[side]], s.side_floor[side] = total, total * DRIFT_TOLERANCE
+    s.values[s.side_register[side]] = total
+    s.side_floor[side] = total * DRIFT_TOLERANCE
 
 
 @inlined
@@ -101,10 +110,12 @@ def _scan(s: SpeciesState, start: int, end: int, target: float) -> tuple[int, fl
 @inlined
 def draw_entry(s: SpeciesState, side: int) -> int:
     """-1 if rounding error leads past the last entry with any weight."""
-    size, shift = size_of(s, side), s.side_shift[side]
+    size = size_of(s, side)
+    shift = s.side_shift[side]
     if size == 1:
         return 0
-    coarse, fine = s.side_coarse[side], s.side_fine[side]
+    coarse = s.side_coarse[side]
+    fine = s.side_fine[side]
     found, target = _scan(s, coarse, fine, uniform(s) * s.values[s.side_register[side]])
     found, target = _scan(s, fine + ((found - coarse) << shift), s.side_coarse[side + 1], target)
     for index in range((found - fine) << shift, size):

@@ -6,9 +6,11 @@ import math
 
 import numpy as np
 
+from compose.engines.kernel.channels import Channel
 from compose.engines.kernel.lanes import FEW, WIDTH
+from compose.engines.kernel.machine_tables import MachineTables
 from compose.engines.kernel.program import Program
-from compose.engines.kernel.tables import Channel, MachineTables, Tables, ragged
+from compose.engines.kernel.tables import Tables, ragged
 from compose.engines.species.burst import HEADROOM
 from compose.engines.species.machine import (
     CLASS,
@@ -17,6 +19,7 @@ from compose.engines.species.machine import (
     END_OF_ENTRIES,
     ENTRY,
     ENTRY_WEIGHT,
+    EXACT_IN_A_FLOAT,
     MORE_ENTRIES,
     MORE_MOVES,
     RATE,
@@ -30,7 +33,6 @@ from compose.network.network import Network
 from compose.network.reactions import NO_EVENT, OVERSTEPS, Block, Reaction, Side
 
 _MOST_SIDES_IN_A_BURST = 32
-_EXACT_IN_A_FLOAT = 2.0**50
 
 
 class SpeciesTables:
@@ -43,10 +45,12 @@ class SpeciesTables:
         self._lists: list[np.ndarray] = []
         self._list_end = 0
         moving = [r for r, steady in zip(network.reactions, self.steady, strict=True) if steady and self._is_safe(r)]
-        self._moves, taken = Moves(network, moving, self._products, self._store), set(moving)
+        self._moves = Moves(network, moving, self._products, self._store)
+        taken = set(moving)
         self._reactions = [reaction for reaction in network.reactions if reaction not in taken]
         program = Program(model)
-        self.move_total, self._sides = program.new_register(), self._side_registers(program)
+        self.move_total = program.new_register()
+        self._sides = self._side_registers(program)
         self._unused = program.new_register()
         channels = [
             Channel(r.variant, tuple(map(self._sides.__getitem__, r.sides)), len(r.sides)) for r in self._reactions
@@ -90,11 +94,14 @@ class SpeciesTables:
         """A species with no entry gets one of no weight, in a last side that nothing reads."""
         sizes = np.array([side.size for side in self._sides], np.int64)
         shifts = np.array([math.ceil(math.log2(max(size, 2)) / 3) for size in sizes], np.int64)
-        coarse_sizes, fine_sizes = (sizes >> 2 * shifts) + 1, (sizes >> shifts) + 1
+        coarse_sizes = (sizes >> 2 * shifts) + 1
+        fine_sizes = (sizes >> shifts) + 1
         coarse = np.cumsum([0, *(coarse_sizes + fine_sizes)])
-        fine, registers = coarse[:-1] + coarse_sizes, np.array([*self._sides.values()], np.int64)
+        fine = coarse[:-1] + coarse_sizes
+        registers = np.array([*self._sides.values()], np.int64)
         species = joined([side.species for side in self._sides])
-        side, index = np.repeat(np.arange(len(sizes)), sizes), joined([np.arange(size) for size in sizes])
+        side = np.repeat(np.arange(len(sizes)), sizes)
+        index = joined([np.arange(size) for size in sizes])
         entries = [
             registers[side],
             coarse[side] + (index >> 2 * shifts[side]),
@@ -104,7 +111,8 @@ class SpeciesTables:
         self._spread = Spread(species, len(self.network), 1)
         padding = (self._unused, coarse[-1], coarse[-1] + 1, len(sizes))
         self._indices[:, ENTRY:TARGETS], later_entries = self._spread.tables(np.column_stack(entries), padding)
-        self._indices[:, MORE_ENTRIES], self._indices[:, END_OF_ENTRIES] = self._spread.rest[:-1], self._spread.rest[1:]
+        self._indices[:, MORE_ENTRIES] = self._spread.rest[:-1]
+        self._indices[:, END_OF_ENTRIES] = self._spread.rest[1:]
         return {
             "entries": later_entries,
             "sides": len(sizes),
@@ -143,9 +151,14 @@ class SpeciesTables:
         classes, class_tables = roster_classes(rates)
         weights = joined([self.network.weights(side, model) for side in self._sides], float)
         first_weights, later_weights = self._spread.tables(weights)
-        amounts, indices = np.zeros((len(rates), STRIDE)), self._indices.copy()
-        amounts[:, COUNT], amounts[:, COVERED], amounts[:, RATE] = self.network.initial_counts(model), math.inf, rates
-        amounts[:, ENTRY_WEIGHT], amounts[:, SHARES:], indices[:, CLASS] = first_weights[:, 0], first_shares, classes
+        amounts = np.zeros((len(rates), STRIDE))
+        indices = self._indices.copy()
+        amounts[:, COUNT] = self.network.initial_counts(model)
+        amounts[:, COVERED] = math.inf
+        amounts[:, RATE] = rates
+        amounts[:, ENTRY_WEIGHT] = first_weights[:, 0]
+        amounts[:, SHARES:] = first_shares
+        indices[:, CLASS] = classes
         largest_sum = weights.max(initial=0) * (model.initial_agents + 2**32)
         return {
             **class_tables,
@@ -155,5 +168,5 @@ class SpeciesTables:
             "move_share": later_shares,
             "side_weight": weights,
             "entry_weight": later_weights,
-            "weights_round": largest_sum > _EXACT_IN_A_FLOAT or bool((weights != np.trunc(weights)).any()),
+            "weights_round": largest_sum > EXACT_IN_A_FLOAT or bool((weights != np.trunc(weights)).any()),
         }
