@@ -9,8 +9,8 @@ import numpy as np
 from scipy import integrate
 
 from compose.base.errors import ModelError
-from compose.meanfield.flow import Flow
 from compose.meanfield.formulas import Context
+from compose.meanfield.vector_field import Flow
 
 Direction = Callable[[np.ndarray], np.ndarray]
 
@@ -50,7 +50,7 @@ def applied(
     exact = _straight(direction, state, wanted, species)
     after, left = exact or _curved(direction, state, wanted, species)
     if left is None or (times == math.inf and left < wanted / 2):
-        rule = active[0].channels[0].variant.rule
+        rule = active[0].fluxes[0].variant.rule
         raise ModelError(f"time stands still at {time:.6g}: rule '{rule.label}' applies without end", rule.place)
     error = _ROUNDING if exact else 100 * _USED_UP
     after[:species][after[:species] < error * state[:species]] = 0
@@ -58,7 +58,7 @@ def applied(
 
 
 def _matches(rule: Flow, state: np.ndarray) -> float:
-    return sum(math.prod(rule.totals(channel, state)) for channel in rule.channels if not channel.signed)
+    return sum(math.prod(rule.totals(flux, state)) for flux in rule.fluxes if not flux.signed)
 
 
 def _straight(direction: Direction, state: np.ndarray, times: float, species: int) -> tuple[np.ndarray, float] | None:

@@ -13,16 +13,16 @@ import numpy as np
 
 from compose.base.errors import Declined
 from compose.expressions.trees import Expr, Number, product
-from compose.meanfield.channels import Flux, Table
-from compose.meanfield.course import Course
-from compose.meanfield.system import System
+from compose.meanfield.fluxes import Flux, Table
+from compose.meanfield.interventions import Course
+from compose.meanfield.reaction_system import System
 from compose.model.closing.closed import ClosedModel
 
 
 class PlainReaction(NamedTuple):
     """It runs at `rate` times the amount of each of `reactants`. `change` is by coordinate."""
 
-    channel: Flux
+    flux: Flux
     rate: Expr
     reactants: tuple[int, ...]
     change: dict[int, float]
@@ -41,48 +41,50 @@ class Expansion:
             raise Declined(f"rule '{rule.label}' has an infinite rate, and can fire after the start", rule.place)
         self._used = self._reachable()
         self.coordinates: list[int] = np.flatnonzero(self._used[: system.coordinates.first_fault]).tolist()
-        channels = [self._live(channel) for channel in system.finite]
-        size = sum(math.prod(map(len, channel.tables)) for channel in channels)
+        fluxes = [self._live(flux) for flux in system.finite]
+        size = sum(math.prod(map(len, flux.tables)) for flux in fluxes)
         if size > limit:
             raise Declined(f"it has {size:,} reactions, and the limit is {limit:,}")
-        self.reactions = [reaction for channel in channels for reaction in self._multiplied_out(channel)]
+        self.reactions = [reaction for flux in fluxes for reaction in self._multiplied_out(flux)]
 
     def _reachable(self) -> np.ndarray:
         system = self.system
         used = (self.course.state != 0) | (np.arange(system.coordinates.size) >= system.coordinates.species)
-        applied = [c for rules in (system.applied, system.instants.meetings) for own in rules.values() for c in own]
+        applied = [
+            flux for rules in (system.applied, system.instants.meetings) for own in rules.values() for flux in own
+        ]
         while True:
             known = used.sum()
-            for channel in (*system.finite, *applied):
-                live = [used[table.reactants].all(axis=1) for table in channel.tables]
+            for flux in (*system.finite, *applied):
+                live = [used[table.reactants].all(axis=1) for table in flux.tables]
                 if not all(map(np.any, live)):
                     continue
-                for table, rows in zip(channel.tables, live, strict=True):
+                for table, rows in zip(flux.tables, live, strict=True):
                     used |= abs(table.change) @ rows > 0
-            used |= abs(system.instants.fate) @ used > 0
+            used |= abs(system.instants.absorption) @ used > 0
             if used.sum() == known:
                 return used & ~system.instants.transient
 
-    def _live(self, channel: Flux) -> Flux:
-        tables = (table.rows(self._used[table.reactants].all(axis=1)) for table in channel.tables)
-        return attrs.evolve(channel, tables=tuple(tables))
+    def _live(self, flux: Flux) -> Flux:
+        tables = (table.rows(self._used[table.reactants].all(axis=1)) for table in flux.tables)
+        return attrs.evolve(flux, tables=tuple(tables))
 
-    def _multiplied_out(self, channel: Flux) -> Iterator[PlainReaction]:
+    def _multiplied_out(self, flux: Flux) -> Iterator[PlainReaction]:
         """Embeddings that differ only by a symmetry make one reaction."""
         found: Counter[tuple[Expr, tuple[int, ...], tuple[tuple[int, float], ...]]] = Counter()
-        for rows in itertools.product(*(list(self._rows(table)) for table in channel.tables)):
+        for rows in itertools.product(*(list(self._rows(table)) for table in flux.tables)):
             change: dict[int, float] = {}
             for index, amount in (item for _, _, own in rows for item in own):
                 change[index] = change.get(index, 0) + amount
-            rate = product([channel.rate, *(weight for weights, _, _ in rows for weight in weights)])
+            rate = product([flux.rate, *(weight for weights, _, _ in rows for weight in weights)])
             reactants = tuple(sorted(species for _, own, _ in rows for species in own))
             found[rate, reactants, tuple(sorted(item for item in change.items() if item[1]))] += 1
         for (rate, reactants, changes), number in found.items():
             if changes:
-                yield PlainReaction(channel, product([Number(number), rate]), reactants, dict(changes))
+                yield PlainReaction(flux, product([Number(number), rate]), reactants, dict(changes))
 
     def _rows(self, table: Table) -> Iterator[tuple[list[Expr], list[int], list[tuple[int, float]]]]:
-        counters = [side.counters(side.batches) for side in table.sides]
+        counters = [side.counters(side.entry_groups) for side in table.sides]
         change = table.change
         for row, (first, last) in enumerate(itertools.pairwise(change.indptr)):
             weights = [

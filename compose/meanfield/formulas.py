@@ -12,7 +12,7 @@ from scipy import sparse
 
 from compose.expressions.evaluation import apply_operator
 from compose.expressions.trees import TIME, Amount, Apply, Clock, Count, Expr, Name, Number
-from compose.meanfield.channels import Coordinates, incidence
+from compose.meanfield.fluxes import Coordinates, incidence
 from compose.model.closing.closed import ClosedModel
 from compose.model.parts import Effect
 from compose.network.network import Network

@@ -8,9 +8,9 @@ import math
 import numpy as np
 from scipy import sparse
 
+from compose.meanfield.reaction_system import System
 from compose.meanfield.scales import Field
-from compose.meanfield.stepping import SMALL
-from compose.meanfield.system import System
+from compose.meanfield.solvers import SMALL
 from compose.model.closing.closed import ClosedModel
 
 _BESIDE_PARTNERS = 1e-3
@@ -20,10 +20,10 @@ class Sums:
     """The matches of each component of each rule, and every count."""
 
     def __init__(self, system: System, model: ClosedModel) -> None:
-        bulk = [channel for rule in (*system.applied.values(), *system.instants.meetings.values()) for channel in rule]
+        bulk = [flux for rule in (*system.applied.values(), *system.instants.meetings.values()) for flux in rule]
         size = system.coordinates.size
         rows = [system.readings.matrix]
-        for table in (table for channel in (*system.finite, *bulk) for table in channel.tables):
+        for table in (table for flux in (*system.finite, *bulk) for table in flux.tables):
             weights = table.weights(system.network, model)
             for species in table.reactants.T:
                 rows.append(sparse.csr_array((weights, species, [0, len(species)]), (1, size)))
@@ -44,9 +44,9 @@ class Sums:
 def doomed_to_meet(system: System, amounts: np.ndarray) -> np.ndarray:
     """A reactant of a rule of infinite rate is really absent while its partners are there, so what is left is noise."""
     found = np.zeros(len(amounts))
-    for channel in (channel for rule in system.instants.meetings.values() for channel in rule):
-        totals = [amounts[side.species].sum() for side in channel.sides]
-        for index, side in enumerate(channel.sides):
+    for flux in (flux for rule in system.instants.meetings.values() for flux in rule):
+        totals = [amounts[side.species].sum() for side in flux.sides]
+        for index, side in enumerate(flux.sides):
             partners = min([*totals[:index], *totals[index + 1 :]], default=0)
             found[side.species] = np.maximum(found[side.species], _BESIDE_PARTNERS * partners)
     return found

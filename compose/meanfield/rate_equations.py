@@ -9,10 +9,10 @@ from collections.abc import Callable
 import numpy as np
 
 from compose.base.errors import ModelWarning
-from compose.meanfield.linear import quiet_arithmetic
-from compose.meanfield.running import Integration
-from compose.meanfield.solving import TooFaint
-from compose.meanfield.system import System
+from compose.meanfield.integration import Integration
+from compose.meanfield.linear_algebra import quiet_arithmetic
+from compose.meanfield.reaction_system import System
+from compose.meanfield.segment import TooFaint
 from compose.model.closing.closed import ClosedModel
 from compose.semantics.trace import Trace
 

@@ -12,7 +12,7 @@ import attrs
 
 from compose.base.errors import Declined
 from compose.expressions.trees import TRUE, Amount, Apply, Count, Expr, Name
-from compose.meanfield.channels import EVENTS
+from compose.meanfield.fluxes import EVENTS
 from compose.model.closing.closed import ClosedModel
 from compose.model.parts import Effect, Intervention
 

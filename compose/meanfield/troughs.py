@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from compose.meanfield.flow import Flow, Jacobian
-from compose.meanfield.instants import diagonal
-from compose.meanfield.linear import factorised
+from compose.meanfield.infinite_rates import diagonal
+from compose.meanfield.linear_algebra import factorised
 from compose.meanfield.scales import DEEPEST
+from compose.meanfield.vector_field import Flow, Jacobian
 
 _SPENT = 1e-14
 

@@ -60,7 +60,7 @@ class Network:
         self._seeds = [self.catalogue.numbers_in(init.graph) for init in model.inits]
         self._explore(model, reactions)
         self.reactions = [reaction for reaction in reactions if all(side.size for side in reaction.sides)]
-        self._counters = {side: side.counters(side.batches) for side in self._sides.values() if side.pool.reads}
+        self._counters = {side: side.counters(side.entry_groups) for side in self._sides.values() if side.pool.reads}
         self._weightless = {side: np.flatnonzero(self.weights(side, model) == 0) for side in self._counters}
 
     def __len__(self) -> int:
@@ -168,10 +168,10 @@ class _Matcher:
 
 
 def _extend(side: Side, at: Placement, species: np.ndarray, coordinates: np.ndarray, model: ClosedModel | None) -> None:
-    batch = SideEntries(at, side.size, species, coordinates, np.zeros(len(species), bool))
+    group = SideEntries(at, side.size, species, coordinates, np.zeros(len(species), bool))
     if model is not None and side.pool.reads:
-        batch.weightless[:] = evaluate_with(side.pool.weight, model.constants, side.counters([batch])) == 0
-    side.batches.append(batch)
+        group.weightless[:] = evaluate_with(side.pool.weight, model.constants, side.counters([group])) == 0
+    side.entry_groups.append(group)
     side.size += len(species)
 
 

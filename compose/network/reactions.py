@@ -50,22 +50,22 @@ class Side:
     """A pool over species. It has one *entry* for each embedding of its pattern in each species."""
 
     pool: Pool
-    batches: list[SideEntries] = attrs.Factory(list)
+    entry_groups: list[SideEntries] = attrs.Factory(list)
     size: int = 0
     types: frozenset[str] = attrs.Factory(lambda self: frozenset(a.type for a in self.pool.pattern), takes_self=True)
 
     @property
     def species(self) -> np.ndarray:
-        return np.concatenate([np.zeros(0, np.int64), *(batch.species for batch in self.batches)])
+        return np.concatenate([np.zeros(0, np.int64), *(group.species for group in self.entry_groups)])
 
-    def counters(self, batches: Sequence[SideEntries]) -> dict[str, np.ndarray]:
-        """For each local of the weight, its value in each entry of these batches."""
+    def counters(self, entry_groups: Sequence[SideEntries]) -> dict[str, np.ndarray]:
+        """For each local of the weight, its value in each entry of these groups."""
 
-        def column(batch: SideEntries, agent: int, site: str) -> np.ndarray:
-            return batch.coordinates[:, batch.placement.shape.column[batch.placement.images[agent], site]]
+        def column(group: SideEntries, agent: int, site: str) -> np.ndarray:
+            return group.coordinates[:, group.placement.shape.column[group.placement.images[agent], site]]
 
         return {
-            name: np.concatenate([np.zeros(0), *(column(batch, agent, site) for batch in batches)])
+            name: np.concatenate([np.zeros(0), *(column(group, agent, site) for group in entry_groups)])
             for name, agent, site in self.pool.reads
         }
 
@@ -118,13 +118,13 @@ class Block:
 
     def catch_up(self, catalogue: Catalogue, rewritten: dict[Embedding | tuple, Derivation]) -> None:
         """Work out the products of each combination of entries that has not been seen."""
-        batches = [self.reaction.sides[index].batches for index in self.sides]
-        if not batches and not self._rows:
+        entry_groups = [self.reaction.sides[index].entry_groups for index in self.sides]
+        if not entry_groups and not self._rows:
             self._add_rows((), catalogue, rewritten)
-        for turn in range(len(batches)):
-            choices = [own[:done] for own, done in zip(batches, self._done, strict=True)]
-            choices[turn] = batches[turn][self._done[turn] :]
-            self._done[turn] = len(batches[turn])
+        for turn in range(len(entry_groups)):
+            choices = [own[:done] for own, done in zip(entry_groups, self._done, strict=True)]
+            choices[turn] = entry_groups[turn][self._done[turn] :]
+            self._done[turn] = len(entry_groups[turn])
             for combination in itertools.product(*choices):
                 self._add_rows(combination, catalogue, rewritten)
 
@@ -136,14 +136,14 @@ class Block:
             table[..., : rows.shape[1]][tuple(entries)] = rows if entries else rows[0]
         return table
 
-    def _add_rows(self, batches: Sequence[SideEntries], catalogue: Catalogue, rewritten: dict) -> None:
-        sizes = [len(batch.species) for batch in batches]
+    def _add_rows(self, entry_groups: Sequence[SideEntries], catalogue: Catalogue, rewritten: dict) -> None:
+        sizes = [len(group.species) for group in entry_groups]
         catalogue.spend("steps")
         catalogue.spend("table_rows", math.prod(sizes))
-        picks = list(zip(batches, np.indices(sizes).reshape(len(sizes), math.prod(sizes)), strict=True))
+        picks = list(zip(entry_groups, np.indices(sizes).reshape(len(sizes), math.prod(sizes)), strict=True))
         zeros = np.zeros((math.prod(sizes), 1), np.int64)
-        reactants = np.hstack([*(batch.coordinates[pick] for batch, pick in picks), zeros])
-        placements = tuple(batch.placement for batch in batches)
+        reactants = np.hstack([*(group.coordinates[pick] for group, pick in picks), zeros])
+        placements = tuple(group.placement for group in entry_groups)
         if placements not in self._recipes:
             self._recipes[placements] = self._recipe(placements, catalogue, rewritten)
         recipe = self._recipes[placements]
@@ -153,12 +153,12 @@ class Block:
             rows = np.full((len(reactants), max(len(recipe.products), 1)), NOTHING)
             for step, column, greatest in recipe.limits:
                 rows[reactants[:, column] > greatest, 0] = OVERSTEPS - step
-            for batch, pick in picks:
-                rows[batch.weightless[pick], 0] = WEIGHTLESS
+            for group, pick in picks:
+                rows[group.weightless[pick], 0] = WEIGHTLESS
             possible = rows[:, 0] == NOTHING
             for index, (shape, source, offset) in enumerate(recipe.products):
                 rows[possible, index] = catalogue.numbers(shape, reactants[possible][:, source] + offset)
-        self._rows.append(([batch.first + pick for batch, pick in picks], rows))
+        self._rows.append(([group.first + pick for group, pick in picks], rows))
 
     def _recipe(self, placements: Sequence[Placement], catalogue: Catalogue, rewritten: dict) -> _Recipe | None:
         """Rewrite the shapes once; the coordinates then follow for all their species at once."""

@@ -17,7 +17,7 @@ from compose.engines.graph.engine import GraphEngine, GraphRun
 from compose.engines.graph.kernel import GraphMachine
 from compose.engines.kernel.events import carry_out
 from compose.engines.kernel.jit import entry, kernel
-from compose.engines.kernel.lanes import FEW
+from compose.engines.kernel.simd import FEW
 from compose.engines.kernel.struct import attacher
 from compose.engines.species.engine import SpeciesEngine, SpeciesRun
 from compose.engines.species.kernel import SpeciesMachine
@@ -70,7 +70,7 @@ def candidates(machine, call, channel, side=0):
 
 def state_of(run):
     mixture = disjoint_union(run.census().elements())
-    return State(mixture, {token: run.machine.values[at] for token, at in run.layout.program.tokens.items()})
+    return State(mixture, {token: run.machine.values[at] for token, at in run.machine_tables.program.tokens.items()})
 
 
 def is_muted(s, channel):
@@ -121,7 +121,7 @@ def move_events(run):
     """Each ticket is drawn at its class's rate, and kept as `draw_move` keeps it."""
     s = run.machine
     for kind in range(s.classes):
-        tickets = s.roster[s.roster_start[kind] :][: s.class_tickets[kind]]
+        tickets = s.ticket_species[s.ticket_species_start[kind] :][: s.class_tickets[kind]]
         for species, first, held in zip(*np.unique(tickets, return_index=True, return_counts=True), strict=True):
             count, covered, rate = s.amounts[species * STRIDE :][[COUNT, COVERED, RATE]]
             kept = rate * count / (s.class_bound[kind] * covered)
@@ -130,7 +130,7 @@ def move_events(run):
             for share, target in moves_of(s, species):
                 if count and share > used:
                     with undone(s):
-                        s.target, s.ticket, s.reactant[0] = target, s.roster_start[kind] + first, species
+                        s.target, s.ticket, s.reactant[0] = target, s.ticket_species_start[kind] + first, species
                         assert species_hook(s.address, CARRY_OUT, MOVES, 0) == 0
                         yield outcome(state_of(run)), drawn * kept * (share - used)
                 if (used := share) == 1:

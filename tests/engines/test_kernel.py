@@ -34,7 +34,7 @@ def test_the_far_tail_of_waiting_times_has_its_share():
 
 
 @pytest.mark.parametrize("population", [30, 3_000_000])
-def test_moves_follow_the_master_equation_whatever_the_size_of_bunches(population):
+def test_moves_follow_the_master_equation_whatever_the_size_of_tickets(population):
     """Forty rates over four orders of magnitude, and more moves for each species than one vector holds."""
     jumps = [(1, 1.0), (-1, 0.7), (2, 0.3), (-2, 0.2), (3, 0.1), (-3, 0.1)]
     rules = [f"A(c{{=n / += {by}}}) @ n + {by} < 40 [?] {k} * 1.27 ^ (20 - n) / 10 [:] 0" for by, k in jumps]
@@ -199,5 +199,5 @@ def test_a_reaction_keeps_its_rate_while_moves_raise_and_lower_its_side():
 def test_where_the_kernel_pauses_does_not_change_a_run(engine, monkeypatch):
     simulator = compose.prepare("epidemic", engine, set={"N": 1000})
     usual = simulator.run(40, seed=3).values
-    monkeypatch.setattr("compose.engines.kernel.running._SECONDS_BETWEEN_POLLS", 1e-5)
+    monkeypatch.setattr("compose.engines.kernel.compiled_run._SECONDS_BETWEEN_POLLS", 1e-5)
     assert np.array_equal(simulator.run(40, seed=3).values, usual)

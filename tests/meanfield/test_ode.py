@@ -11,8 +11,8 @@ from support import SHARED, needs_shared
 
 import compose
 from compose.base.errors import Declined, ModelError
-from compose.meanfield import stepping
-from compose.meanfield.course import Course
+from compose.meanfield import solvers
+from compose.meanfield.interventions import Course
 from compose.running.ensemble import engine_for
 
 DECAY = "%agent: A()\n%init: 1000 A()\nA()- @ 1\n%obs: n |A()|\n"
@@ -103,8 +103,8 @@ def test_a_large_stiff_linear_system_is_the_master_equation(times):
 
 def test_a_large_system_whose_stiffness_is_of_low_rank(monkeypatch):
     steps = []
-    step = stepping._step
-    monkeypatch.setattr(stepping, "_step", lambda solver: (steps.append(1), step(solver)))
+    step = solvers._step
+    monkeypatch.setattr(solvers, "_step", lambda solver: (steps.append(1), step(solver)))
     got = solve(LADDER + "A(c{+=1}) @ 8\nA(s{u/p}) @ 1e6\nA(s{p}), A(s{p/u}) @ 2e3")
     np.testing.assert_allclose(got.at20, 1000 * stats.poisson.pmf(20, 8 * T), atol=5e-3)
     close(got.p[1:], 500)

@@ -10,7 +10,7 @@ from scipy import sparse
 from compose.analysis.r0.onset import Onset
 from compose.analysis.r0.reachability import distances, reached
 from compose.base.errors import ModelError
-from compose.meanfield import stepping
+from compose.meanfield import solvers
 
 _SETTLED = 1e-7
 _HORIZONS = (1e2, 1e3, 1e4, 1e5)
@@ -149,7 +149,7 @@ def _no_such_state() -> ModelError:
     )
 
 
-def _equilibrium(problem: stepping.InitialValueProblem, state: np.ndarray, watched: np.ndarray) -> np.ndarray | None:
+def _equilibrium(problem: solvers.InitialValueProblem, state: np.ndarray, watched: np.ndarray) -> np.ndarray | None:
     """Solve over longer and longer times, in units of the slowest rate, until none of the `watched` changes."""
     rates = np.abs(problem.jacobian(0, state).whole().data)
     slowest = rates[rates > 1e-9 * rates.max(initial=0)].min(initial=math.inf)
@@ -157,7 +157,7 @@ def _equilibrium(problem: stepping.InitialValueProblem, state: np.ndarray, watch
     for horizon in _HORIZONS:
         before = state
         try:
-            for solver in stepping.steps(problem, 0, horizon / (slowest if math.isfinite(slowest) else 1), state):
+            for solver in solvers.steps(problem, 0, horizon / (slowest if math.isfinite(slowest) else 1), state):
                 state, budget = solver.y.copy(), budget - 1
                 if not (np.abs(state[watched]).max() < ceiling and budget):
                     return None

@@ -16,7 +16,7 @@ from compose.analysis.r0.onset import Onset, ReactantTable
 from compose.analysis.r0.reachability import reached
 from compose.base.errors import ModelError
 from compose.graphs.sitegraph import SiteGraph
-from compose.meanfield.linear import factorised
+from compose.meanfield.linear_algebra import factorised
 from compose.model.parts import Note
 
 _DENSE_TYPES = 300

@@ -19,7 +19,7 @@ from compose.base.errors import Declined, ModelError, ModelWarning, UsageError
 from compose.base.files import PathLike
 from compose.formats.loading import as_model
 from compose.graphs.sitegraph import SiteGraph
-from compose.meanfield.linear import quiet_arithmetic
+from compose.meanfield.linear_algebra import quiet_arithmetic
 from compose.meanfield.rate_equations import RateEquations
 from compose.model.closing.closed import ClosedModel
 from compose.model.closing.closing import with_values

@@ -7,7 +7,7 @@ from compose.engines.kernel.activity import touch
 from compose.engines.kernel.jit import inlined, kernel
 from compose.engines.kernel.randomness import below
 from compose.engines.kernel.struct import Ints
-from compose.engines.kernel.trees import set_weight
+from compose.engines.kernel.sum_trees import set_weight
 
 _MET = -1
 

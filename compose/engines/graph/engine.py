@@ -12,9 +12,9 @@ from compose.base import limits
 from compose.base.errors import Declined, ModelError
 from compose.engines.graph.kernel import GraphMachine, advance_graph
 from compose.engines.graph.tables import GraphTables
+from compose.engines.kernel.compiled_run import CompiledRun
 from compose.engines.kernel.forest import Tree, forest
 from compose.engines.kernel.jit import load
-from compose.engines.kernel.running import CompiledRun
 from compose.engines.kernel.struct import aligned_zeros, packed
 from compose.engines.protocol import Engine
 from compose.graphs.canonical import census
@@ -33,7 +33,7 @@ class GraphEngine(Engine):
 
     def __init__(self, model: ClosedModel) -> None:
         self.tables = GraphTables(model, variants(model))
-        self.fixed = packed(GraphMachine, self.tables.layout.fixed | self.tables.fixed)
+        self.fixed = packed(GraphMachine, self.tables.machine_tables.fixed | self.tables.fixed)
         self.scratch_sizes = self.tables.scratch_sizes()
         types = self.tables.records.types
         self.root_types = np.array([types[pool.pattern[0].type] for pool in self.tables.registers], int)
@@ -42,7 +42,7 @@ class GraphEngine(Engine):
 
     def _bind(self, model: ClosedModel) -> None:
         self.model = model
-        self.values = self.tables.layout.program.initial_values(model)
+        self.values = self.tables.machine_tables.program.initial_values(model)
         self.population = np.zeros(len(model.signature.agents))
         for init, amount in zip(model.inits, model.amounts, strict=True):
             for agent in init.graph:
@@ -78,7 +78,9 @@ class GraphEngine(Engine):
 class GraphRun(CompiledRun[GraphMachine]):
     def __init__(self, engine: GraphEngine, poll: Callable[[], None]) -> None:
         scratch = {name: np.zeros(size) for name, size in engine.scratch_sizes.items()}
-        super().__init__(engine.model, engine.tables.layout, GraphMachine(**engine.fixed, **scratch), engine.values)
+        super().__init__(
+            engine.model, engine.tables.machine_tables, GraphMachine(**engine.fixed, **scratch), engine.values
+        )
         self.engine = engine
         self.tables = engine.tables
         self.capacity = np.zeros(len(engine.population), np.int64)

@@ -10,7 +10,7 @@ from compose.engines.kernel.jit import entry, inlined, kernel
 from compose.engines.kernel.loop import advance
 from compose.engines.kernel.randomness import below_with_foresight
 from compose.engines.kernel.struct import attacher
-from compose.engines.kernel.trees import draw_leaf
+from compose.engines.kernel.sum_trees import draw_leaf
 from compose.network.variants import Locality
 
 _ANY = int(Locality.ANY)

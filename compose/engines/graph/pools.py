@@ -14,7 +14,7 @@ from compose.engines.kernel.activity import touch
 from compose.engines.kernel.bytecode import run_slice
 from compose.engines.kernel.jit import inlined, kernel
 from compose.engines.kernel.machine import BAD_RATE
-from compose.engines.kernel.trees import set_weight
+from compose.engines.kernel.sum_trees import set_weight
 
 
 @inlined

@@ -53,7 +53,7 @@ class GraphTables:
             pair: program.new_register() for pair in dict.fromkeys(map(self._pair, range(len(self._all)))) if pair
         }
         channels = [Channel(v, self._counts(index), len(v.weights)) for index, v in enumerate(self._all)]
-        self.layout = MachineTables(model, program, channels, [pool.weight for pool in self.weighted])
+        self.machine_tables = MachineTables(model, program, channels, [pool.weight for pool in self.weighted])
         self.registers |= {Pool(pattern): register for pattern, register in program.counts.items()}
         self._number = {pool: number for number, pool in enumerate(self.registers)}
         self._slots = [self.records.new_cells(pool.pattern[0].type, 1) for pool in self.registers]
@@ -98,7 +98,7 @@ class GraphTables:
                 for name, at, agent, site in sites
             ]
 
-        slices = dict(zip(self.weighted, self.layout.extra_slices, strict=True))
+        slices = dict(zip(self.weighted, self.machine_tables.extra_slices, strict=True))
         trees = {pool: tree for tree, pool in enumerate(self.weighted, 1)}
         users = {side.pool: channel for channel, sides in enumerate(self._sides) for side in sides}
         return {

@@ -8,7 +8,7 @@ from compose.engines.kernel.bytecode import run_slice
 from compose.engines.kernel.jit import inlined, kernel
 from compose.engines.kernel.machine import ACTIVITY, Machine
 from compose.engines.kernel.randomness import uniform
-from compose.engines.kernel.trees import draw_leaf, set_weight
+from compose.engines.kernel.sum_trees import draw_leaf, set_weight
 
 
 @inlined

@@ -7,13 +7,13 @@ from collections.abc import Iterable, Sequence
 import attrs
 import numpy as np
 
-from compose.engines.kernel.lanes import WIDTH
 from compose.engines.kernel.machine import (
     ACTIVITY,
 )
+from compose.engines.kernel.simd import WIDTH
 from compose.engines.kernel.struct import aligned_zeros
+from compose.engines.kernel.sum_trees import DRIFT_TOLERANCE
 from compose.engines.kernel.tables import Tables
-from compose.engines.kernel.trees import DRIFT_TOLERANCE
 
 
 @attrs.frozen

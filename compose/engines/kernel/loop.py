@@ -24,7 +24,7 @@ from compose.engines.kernel.machine import (
 )
 from compose.engines.kernel.poles import disarm_poles
 from compose.engines.kernel.randomness import uniform
-from compose.engines.kernel.trees import rebuild
+from compose.engines.kernel.sum_trees import rebuild
 
 START, GO_ON, RESUM, HOLD_STATE = range(4)
 _EVENTS_BETWEEN_REBUILDS = 1 << 22

@@ -11,9 +11,9 @@ from compose.engines.kernel.activity import candidates_of, rate_of, touch
 from compose.engines.kernel.clock import record, set_time
 from compose.engines.kernel.events import refresh_all
 from compose.engines.kernel.jit import inlined, kernel
-from compose.engines.kernel.lanes import first_above
 from compose.engines.kernel.machine import EVENTS, TIME, UNDRAWN
 from compose.engines.kernel.randomness import exponential, uniform
+from compose.engines.kernel.simd import first_above
 from compose.engines.species.machine import CLASS_TREE, MOVES, SpeciesState
 from compose.engines.species.rejection_sampler import make_move, try_class
 

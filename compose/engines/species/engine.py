@@ -10,10 +10,10 @@ import numpy as np
 
 from compose.base import limits
 from compose.base.errors import Declined
+from compose.engines.kernel.compiled_run import CompiledRun
 from compose.engines.kernel.forest import Tree, forest
 from compose.engines.kernel.jit import load
 from compose.engines.kernel.machine import UNDRAWN
-from compose.engines.kernel.running import CompiledRun
 from compose.engines.kernel.struct import aligned_zeros, packed
 from compose.engines.protocol import Engine
 from compose.engines.species.kernel import SpeciesMachine, advance_species
@@ -40,14 +40,14 @@ class SpeciesEngine(Engine):
     def __init__(self, model: ClosedModel, allowance: Allowance = THOROUGH) -> None:
         _check_size(model)
         self.tables = SpeciesTables(model, Network(model, allowance))
-        self.fixed = packed(SpeciesMachine, self.tables.layout.fixed | self.tables.fixed)
+        self.fixed = packed(SpeciesMachine, self.tables.machine_tables.fixed | self.tables.fixed)
         self._bind(model)
         load(advance_species)
 
     def _bind(self, model: ClosedModel) -> None:
         _check_size(model)
         self.model = model
-        self.values = self.tables.layout.program.initial_values(model)
+        self.values = self.tables.machine_tables.program.initial_values(model)
         self.bound = packed(SpeciesMachine, self.tables.for_values(model))
 
     def with_parameters(self, model: ClosedModel) -> Engine:
@@ -65,7 +65,7 @@ class SpeciesEngine(Engine):
 class SpeciesRun(CompiledRun[SpeciesMachine]):
     def __init__(self, engine: SpeciesEngine) -> None:
         s = SpeciesMachine(**engine.fixed, **engine.bound)
-        super().__init__(engine.model, engine.tables.layout, s, engine.values)
+        super().__init__(engine.model, engine.tables.machine_tables, s, engine.values)
         s.update(
             **forest(s.channels, [Tree(engine.tables.move_total, s.classes)]),
             amounts=aligned_zeros(len(s.amounts)),
@@ -75,9 +75,9 @@ class SpeciesRun(CompiledRun[SpeciesMachine]):
             ceiling=np.zeros(len(s.values)),
             streams=s.classes,
             foreseen=np.zeros(s.classes),
-            class_bunch=np.zeros(s.classes),
+            ticket_size=np.zeros(s.classes),
             class_tickets=np.zeros(s.classes),
-            roster=np.zeros(s.roster_start[-1], np.int32),
+            ticket_species=np.zeros(s.ticket_species_start[-1], np.int32),
             side_floor=np.zeros(s.sides + 1),
             partial_sums=np.zeros(s.side_coarse[-1] + 2),
         )

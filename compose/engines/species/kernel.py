@@ -11,7 +11,7 @@ from compose.engines.kernel.struct import attacher
 from compose.engines.species.bulk import apply_in_bulk
 from compose.engines.species.burst import burst
 from compose.engines.species.machine import COUNT, MOVES, STRIDE, SpeciesState
-from compose.engines.species.rejection_sampler import add_products, draw_move, enrol, make_move
+from compose.engines.species.rejection_sampler import add_products, draw_move, make_move, reissue_tickets
 from compose.engines.species.sides import change_count, draw_entry, size_of, sum_side, weight_of
 from compose.network.reactions import NOTHING, OVERSTEPS
 
@@ -112,7 +112,7 @@ def _observe(s: SpeciesState) -> None:
 
 @kernel
 def _sum_afresh(s: SpeciesState) -> None:
-    enrol(s)
+    reissue_tickets(s)
     for side in range(s.sides):
         sum_side(s, side)
 

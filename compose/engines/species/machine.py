@@ -37,11 +37,11 @@ class SpeciesState(Machine):
     # Composition-rejection sampling: the species of each ticket, by class of rate.
     classes: int
     class_bound: Reals
-    class_bunch: Reals
+    ticket_size: Reals
     class_tickets: Longs
     class_target: Longs
-    roster: Ints
-    roster_start: Longs
+    ticket_species: Ints
+    ticket_species_start: Longs
     patience: int
 
     burst_over: int

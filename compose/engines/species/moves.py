@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from compose.engines.kernel.lanes import FEW, WIDTH
+from compose.engines.kernel.simd import FEW, WIDTH
 from compose.engines.kernel.tables import Tables
 from compose.model.closing.closed import ClosedModel
 from compose.network.network import Network
@@ -104,7 +104,7 @@ def _targets(tables: list[np.ndarray], size: int, store: Callable[[np.ndarray], 
     return entries, targets
 
 
-def roster_classes(rates: np.ndarray) -> tuple[np.ndarray, Tables]:
+def rate_classes(rates: np.ndarray) -> tuple[np.ndarray, Tables]:
     """The class of each species, or -1 if it has no moves; and the tables of the classes.
 
     Narrow classes waste fewer candidates, so they are as narrow as one node of a sum tree allows.
@@ -119,7 +119,7 @@ def roster_classes(rates: np.ndarray) -> tuple[np.ndarray, Tables]:
         "classes": len(bounds),
         "class_bound": bounds,
         "class_target": target,
-        "roster_start": np.cumsum([0, *(2 * (target + members))]),
+        "ticket_species_start": np.cumsum([0, *(2 * (target + members))]),
     }
 
 

@@ -13,10 +13,10 @@ import numpy as np
 from compose.engines.kernel.activity import touch
 from compose.engines.kernel.instructions import prefetch
 from compose.engines.kernel.jit import inlined, kernel
-from compose.engines.kernel.lanes import FEW, first_above_of_few
 from compose.engines.kernel.machine import LOWERED, THINNED
 from compose.engines.kernel.randomness import below_with_foresight, uniform
-from compose.engines.kernel.trees import draw_leaf, rebuild, set_weight
+from compose.engines.kernel.simd import FEW, first_above_of_few
+from compose.engines.kernel.sum_trees import draw_leaf, rebuild, set_weight
 from compose.engines.species.machine import (
     CLASS,
     CLASS_TREE,
@@ -47,11 +47,11 @@ def try_class(s: SpeciesState, kind: int) -> bool:
         return False
     index, guess = below_with_foresight(s, kind, s.class_tickets[kind])
     if guess >= 0:
-        likely = s.roster[s.roster_start[kind] + guess]
+        likely = s.ticket_species[s.ticket_species_start[kind] + guess]
         prefetch(s.amounts, likely * STRIDE)
         prefetch(s.indices, 2 * likely * STRIDE)
-    s.ticket = s.roster_start[kind] + index
-    species = s.roster[s.ticket]
+    s.ticket = s.ticket_species_start[kind] + index
+    species = s.ticket_species[s.ticket]
     s.reactant[0] = species
     at = species * STRIDE
     if uniform(s) * s.class_bound[kind] * s.amounts[at + COVERED] >= s.amounts[at + RATE] * s.amounts[at + COUNT]:
@@ -78,7 +78,7 @@ def _reject(s: SpeciesState, species: int) -> None:
     s.thinned = LOWERED
     s.patience -= 1
     if s.patience < 0:
-        enrol(s)
+        reissue_tickets(s)
     elif _has_spare(s, species):
         _withdraw(s, species)
     else:
@@ -88,7 +88,7 @@ def _reject(s: SpeciesState, species: int) -> None:
 @inlined
 def _has_spare(s: SpeciesState, species: int) -> bool:
     at = species * STRIDE
-    return s.amounts[at + COVERED] - s.amounts[at + COUNT] >= s.class_bunch[s.indices[2 * at + CLASS]]
+    return s.amounts[at + COVERED] - s.amounts[at + COUNT] >= s.ticket_size[s.indices[2 * at + CLASS]]
 
 
 @inlined
@@ -130,9 +130,9 @@ def _hand_over(s: SpeciesState, source: int, target: int) -> None:
     kind = s.indices[2 * source * STRIDE + CLASS]
     spare = _has_spare(s, source)
     if spare & _is_short(s, target) & (kind == s.indices[2 * target * STRIDE + CLASS]):
-        s.roster[s.ticket] = target
-        s.amounts[source * STRIDE + COVERED] -= s.class_bunch[kind]
-        s.amounts[target * STRIDE + COVERED] += s.class_bunch[kind]
+        s.ticket_species[s.ticket] = target
+        s.amounts[source * STRIDE + COVERED] -= s.ticket_size[kind]
+        s.amounts[target * STRIDE + COVERED] += s.ticket_size[kind]
         return
     if spare:
         _withdraw(s, source)
@@ -148,56 +148,56 @@ def _cover(s: SpeciesState, species: int) -> None:
 @inlined
 def _issue(s: SpeciesState, species: int) -> None:
     kind = s.indices[2 * species * STRIDE + CLASS]
-    ticket = s.roster_start[kind] + s.class_tickets[kind]
-    if ticket == s.roster_start[kind + 1]:
-        enrol(s)
+    ticket = s.ticket_species_start[kind] + s.class_tickets[kind]
+    if ticket == s.ticket_species_start[kind + 1]:
+        reissue_tickets(s)
         return
-    s.roster[ticket] = species
+    s.ticket_species[ticket] = species
     _count_ticket(s, species, kind, 1)
 
 
 @inlined
 def _withdraw(s: SpeciesState, species: int) -> None:
     kind = s.indices[2 * species * STRIDE + CLASS]
-    s.roster[s.ticket] = s.roster[s.roster_start[kind] + s.class_tickets[kind] - 1]
+    s.ticket_species[s.ticket] = s.ticket_species[s.ticket_species_start[kind] + s.class_tickets[kind] - 1]
     _count_ticket(s, species, kind, -1)
 
 
 @inlined
 def _count_ticket(s: SpeciesState, species: int, kind: int, by: int) -> None:
     s.class_tickets[kind] += by
-    s.amounts[species * STRIDE + COVERED] += by * s.class_bunch[kind]
-    set_weight(s, CLASS_TREE, kind, s.class_tickets[kind] * s.class_bunch[kind] * s.class_bound[kind])
+    s.amounts[species * STRIDE + COVERED] += by * s.ticket_size[kind]
+    set_weight(s, CLASS_TREE, kind, s.class_tickets[kind] * s.ticket_size[kind] * s.class_bound[kind])
     touch(s, s.tree_total[CLASS_TREE])
 
 
 @kernel
-def enrol(s: SpeciesState) -> None:
-    _size_bunches(s)
+def reissue_tickets(s: SpeciesState) -> None:
+    _size_tickets(s)
     for species in range(s.species):
         kind = s.indices[2 * species * STRIDE + CLASS]
         at = species * STRIDE
         if kind >= 0:
-            tickets = int(np.ceil(s.amounts[at + COUNT] / s.class_bunch[kind]))
-            s.amounts[at + COVERED] = tickets * s.class_bunch[kind]
+            tickets = int(np.ceil(s.amounts[at + COUNT] / s.ticket_size[kind]))
+            s.amounts[at + COVERED] = tickets * s.ticket_size[kind]
             for ticket in range(s.class_tickets[kind], s.class_tickets[kind] + tickets):
-                s.roster[s.roster_start[kind] + ticket] = species
+                s.ticket_species[s.ticket_species_start[kind] + ticket] = species
             s.class_tickets[kind] += tickets
     s.patience = s.species
     for kind in range(s.classes):
-        s.leaf[s.leaf_start[CLASS_TREE] + kind] = s.class_tickets[kind] * s.class_bunch[kind] * s.class_bound[kind]
+        s.leaf[s.leaf_start[CLASS_TREE] + kind] = s.class_tickets[kind] * s.ticket_size[kind] * s.class_bound[kind]
         s.patience += _REJECTIONS_FOR_EACH_TICKET * s.class_tickets[kind]
     rebuild(s, CLASS_TREE)
     touch(s, s.tree_total[CLASS_TREE])
 
 
 @inlined
-def _size_bunches(s: SpeciesState) -> None:
+def _size_tickets(s: SpeciesState) -> None:
     for kind in range(s.classes):
-        s.class_bunch[kind] = 0.0
+        s.ticket_size[kind] = 0.0
         s.class_tickets[kind] = 0
     for species in range(s.species):
         if s.indices[2 * species * STRIDE + CLASS] >= 0:
-            s.class_bunch[s.indices[2 * species * STRIDE + CLASS]] += s.amounts[species * STRIDE + COUNT]
+            s.ticket_size[s.indices[2 * species * STRIDE + CLASS]] += s.amounts[species * STRIDE + COUNT]
     for kind in range(s.classes):
-        s.class_bunch[kind] = np.floor(s.class_bunch[kind] / s.class_target[kind]) + 1
+        s.ticket_size[kind] = np.floor(s.ticket_size[kind] / s.class_target[kind]) + 1

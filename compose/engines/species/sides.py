@@ -10,7 +10,7 @@ from compose.engines.kernel.activity import touch
 from compose.engines.kernel.jit import inlined, kernel
 from compose.engines.kernel.randomness import uniform
 from compose.engines.kernel.struct import Ints
-from compose.engines.kernel.trees import DRIFT_TOLERANCE
+from compose.engines.kernel.sum_trees import DRIFT_TOLERANCE
 from compose.engines.species.machine import (
     COUNT,
     END_OF_ENTRIES,

@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from compose.engines.kernel.channels import Channel
-from compose.engines.kernel.lanes import FEW, WIDTH
 from compose.engines.kernel.machine_tables import MachineTables
 from compose.engines.kernel.program import Program
+from compose.engines.kernel.simd import FEW, WIDTH
 from compose.engines.kernel.tables import Tables, ragged
 from compose.engines.species.burst import HEADROOM
 from compose.engines.species.machine import (
@@ -27,7 +27,7 @@ from compose.engines.species.machine import (
     STRIDE,
     TARGETS,
 )
-from compose.engines.species.moves import Moves, Spread, ended, is_steady, joined, roster_classes
+from compose.engines.species.moves import Moves, Spread, ended, is_steady, joined, rate_classes
 from compose.model.closing.closed import ClosedModel
 from compose.network.network import Network
 from compose.network.reactions import NO_EVENT, OVERSTEPS, Block, Reaction, Side
@@ -55,11 +55,11 @@ class SpeciesTables:
         channels = [
             Channel(r.variant, tuple(map(self._sides.__getitem__, r.sides)), len(r.sides)) for r in self._reactions
         ]
-        self.layout = MachineTables(model, program, [Channel(None, (self.move_total,), 1), *channels])
+        self.machine_tables = MachineTables(model, program, [Channel(None, (self.move_total,), 1), *channels])
         counted = {register: network.side_of(pattern) for pattern, register in program.counts.items()}
-        self._sides |= {side: register for register, side in counted.items() if register in self.layout.tracked}
+        self._sides |= {side: register for register, side in counted.items() if register in self.machine_tables.tracked}
         tallies = {register: side.species for register, side in counted.items() if side not in self._sides}
-        self._suits_bursts = self.layout.has_plain_rates and len(self._sides) <= _MOST_SIDES_IN_A_BURST
+        self._suits_bursts = self.machine_tables.has_plain_rates and len(self._sides) <= _MOST_SIDES_IN_A_BURST
         self._indices = np.zeros((len(network), 2 * STRIDE), np.int32)
         self._indices[:, MORE_MOVES] = self._moves.spread.rest[:-1]
         self._indices[:, TARGETS : TARGETS + FEW] = self._moves.first_targets
@@ -143,12 +143,14 @@ class SpeciesTables:
         if len(block.sides) != 1 or table.shape[1] != 1:
             return False
         side = block.reaction.sides[block.sides[0]]
-        return bool(np.all((table[:, 0] == side.species) | joined([b.weightless for b in side.batches], bool)))
+        return bool(
+            np.all((table[:, 0] == side.species) | joined([group.weightless for group in side.entry_groups], bool))
+        )
 
     def for_values(self, model: ClosedModel) -> Tables:
         """The arrays that depend on parameter values, with `amounts` as a run starts."""
         rates, first_shares, later_shares = self._moves.rates(model)
-        classes, class_tables = roster_classes(rates)
+        classes, class_tables = rate_classes(rates)
         weights = joined([self.network.weights(side, model) for side in self._sides], float)
         first_weights, later_weights = self._spread.tables(weights)
         amounts = np.zeros((len(rates), STRIDE))

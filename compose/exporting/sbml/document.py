@@ -125,10 +125,10 @@ class _Writer:
 
     def _add_reaction(self, plain: PlainReaction) -> None:
         reaction = self.sbml.createReaction()
-        label = plain.channel.variant.rule.label
+        label = plain.flux.variant.rule.label
         reaction.setId(self._id(f"r_{label[:40]}"))
         reaction.setName(_printable(label))
-        reaction.setReversible(plain.channel.signed)
+        reaction.setReversible(plain.flux.signed)
         taken = Counter(plain.reactants)
         for index in sorted({*taken, *plain.change}):
             before = max(taken[index], -plain.change.get(index, 0))

@@ -60,8 +60,8 @@ def _additions(expansion: Expansion, effect: Effect, times: float) -> Iterator[A
     system = expansion.system
     if system.instants.meetings:
         raise _no_event("$ADD where a rule of infinite rate joins complexes", effect.place)
-    (channel,) = system.applied[expansion.course.origin(effect)]
-    added = system.instants.settled(channel.tables[0].change.toarray()[:, 0])[: system.coordinates.first_fault]
+    (flux,) = system.applied[expansion.course.origin(effect)]
+    added = system.instants.settled(flux.tables[0].change.toarray()[:, 0])[: system.coordinates.first_fault]
     yield from ((index, Number(times * added[index])) for index in np.flatnonzero(added).tolist())
 
 

@@ -11,12 +11,12 @@ import attrs
 import numpy as np
 
 from compose.base.errors import ModelError
-from compose.meanfield import stepping, troughs
-from compose.meanfield.course import Course
-from compose.meanfield.flow import Flow, Jacobian
+from compose.meanfield import solvers, troughs
+from compose.meanfield.breakpoints import Stretch, just_after, just_before
+from compose.meanfield.hidden_windows import Windows
+from compose.meanfield.interventions import Course
 from compose.meanfield.scales import DEEPEST, Field, Scales, rounding_noise
-from compose.meanfield.timetable import Stretch, just_after, just_before
-from compose.meanfield.windows import Windows
+from compose.meanfield.vector_field import Flow, Jacobian
 from compose.model.parts import Note
 
 Dense = Callable[[Any], np.ndarray]
@@ -45,7 +45,7 @@ class SolverStep(NamedTuple):
     dense: Callable[[], Dense]
 
 
-class Leg:
+class Segment:
     """The solution from the present of `course` to the end of a stretch.
 
     The solver's own time, `elapsed`, starts at 0, so that it resolves what is quick after a late stop. A new solver
@@ -78,12 +78,12 @@ class Leg:
         while self._elapsed < self._length:
             try:
                 yield from self._solved(blur)
-            except stepping.Stuck as stuck:
+            except solvers.Stuck as stuck:
                 np.maximum(blur, stuck.blur, out=blur)
                 failures = failures + 1 if self._elapsed <= failed_at * (1 + 1e-6) else 1
                 failed_at = self._elapsed
                 if failures > _MOST_FAILURES:
-                    raise stepping.Stuck.at(self._time(), self._state) from None
+                    raise solvers.Stuck.at(self._time(), self._state) from None
                 self._soften(1e-6 * self._length)
         self._check_pole()
         self._check_troughs()
@@ -92,7 +92,7 @@ class Leg:
         return self._stop if self._elapsed >= self._length else min(self._start + self._elapsed, self._stop)
 
     def _inside(self, elapsed: float) -> float:
-        """Rates are read inside the leg, as they may jump at its ends."""
+        """Rates are read inside the segment, as they may jump at its ends."""
         return min(max(self._start + elapsed, self._first), self._last)
 
     def _derivative(self, elapsed: float, state: np.ndarray) -> np.ndarray:
@@ -116,19 +116,19 @@ class Leg:
         _, longest_step, singular = self._stretch
         self._state = np.append(np.maximum(self._state[:species], 0), self._state[species:])
         until = self._pause if self._pause > self._elapsed else self._length
-        least = 16 * stepping.RESOLUTION * self._elapsed
+        least = 16 * solvers.RESOLUTION * self._elapsed
         longest = max(min(self._unseen() / 100, longest_step, until - self._elapsed), least, DEEPEST)
         onset, arising = self._scales.onset(self._field(longest / 2), self._state, longest)
         units = np.maximum(self._scales.units(self._state), arising)
         noise = blur.copy()
-        first_step = max(onset if len(arising) > stepping.SMALL else 1e-5 * onset, least)
+        first_step = max(onset if len(arising) > solvers.SMALL else 1e-5 * onset, least)
         abrupt = bool(self._windows.searched or self._course.system.rate_thresholds.comparisons)
-        problem = stepping.InitialValueProblem(
+        problem = solvers.InitialValueProblem(
             self._derivative, self._jacobian, units, longest_step, noise, first_step, singular, abrupt
         )
         onset = onset + self._elapsed
         lapse = self._taken + _BLURRED_STEPS
-        with contextlib.closing(stepping.steps(problem, self._elapsed, until, self._state)) as steps:
+        with contextlib.closing(solvers.steps(problem, self._elapsed, until, self._state)) as steps:
             for solver in steps:
                 hidden = self._hidden_window(solver)
                 if hidden is not None:
@@ -142,7 +142,7 @@ class Leg:
                 if self._elapsed < onset:
                     np.maximum(units, arising, out=units)
                 self._taken += 1
-                is_due = self._taken % stepping.LOOK_EVERY == 0
+                is_due = self._taken % solvers.LOOK_EVERY == 0
                 if noise.any() or (is_due and self._elapsed - self._looked < self._elapsed / 50):
                     noise[:] = self._noise(solver.step_size) + blur
                 if self._taken == lapse:

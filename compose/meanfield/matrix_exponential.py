@@ -12,10 +12,10 @@ import math
 import numpy as np
 from scipy import linalg, sparse
 
-from compose.meanfield.flow import Flow
-from compose.meanfield.instants import diagonal
-from compose.meanfield.linear import factorised
-from compose.meanfield.system import System
+from compose.meanfield.infinite_rates import diagonal
+from compose.meanfield.linear_algebra import factorised
+from compose.meanfield.reaction_system import System
+from compose.meanfield.vector_field import Flow
 
 _KRYLOV_SIZES = (20, 30, 40, 50, 65, 80, 100, 125)
 _TOLERANCE = 1e-6

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from compose.expressions.trees import COMPARISONS, TIME, Expr
-from compose.meanfield.course import Course
+from compose.meanfield.breakpoints import divided
 from compose.meanfield.intervals import Interval
-from compose.meanfield.stepping import RESOLUTION
-from compose.meanfield.terms import TermNumber, Terms
-from compose.meanfield.timetable import divided
+from compose.meanfield.interventions import Course
+from compose.meanfield.solvers import RESOLUTION
+from compose.meanfield.subexpressions import TermNumber, Terms
 
 Inputs = Callable[[np.ndarray], np.ndarray]
 """The inputs of some terms, with a column for each of these times."""

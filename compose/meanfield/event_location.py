@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from compose.meanfield.course import Course
-from compose.meanfield.solving import Dense
-from compose.meanfield.timetable import just_after, just_before
+from compose.meanfield.breakpoints import just_after, just_before
+from compose.meanfield.interventions import Course
+from compose.meanfield.segment import Dense
 
 
 class Watch:

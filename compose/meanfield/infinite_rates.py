@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from compose.base.errors import Declined
-from compose.meanfield.channels import Coordinates, Flux, incidence
+from compose.meanfield.fluxes import Coordinates, Flux, incidence
 
 _DOUBLINGS = 24
 _NEGLIGIBLE = 1e-15
@@ -21,15 +21,15 @@ def diagonal(values: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array(sparse.diags_array(np.asarray(values, float)))
 
 
-def by_rule(channels: Sequence[Flux]) -> dict[int, list[Flux]]:
+def by_rule(fluxes: Sequence[Flux]) -> dict[int, list[Flux]]:
     rules = defaultdict(list)
-    for channel in channels:
-        rules[channel.variant.origin].append(channel)
+    for flux in fluxes:
+        rules[flux.variant.origin].append(flux)
     return dict(rules)
 
 
 class Instants:
-    """Column s of `fate` is what one complex of species s becomes at once, on average.
+    """Column s of `absorption` is what one complex of species s becomes at once, on average.
 
     Kappa breaks ties uniformly over rules, and then over the embeddings in the *whole* mixture. So the odds of a tie
     can depend on which other transient complexes are there; the species that can meet such a tie are `order_sensitive`.
@@ -37,52 +37,52 @@ class Instants:
     then no species is absorbed on its own, and all the rules take turns together.
     """
 
-    def __init__(self, channels: Sequence[Flux], coordinates: Coordinates) -> None:
-        for channel in channels:
-            if channel.signed:
-                raise _declined(channel, "has an infinite rate and moves an amount of token that varies")
+    def __init__(self, fluxes: Sequence[Flux], coordinates: Coordinates) -> None:
+        for flux in fluxes:
+            if flux.signed:
+                raise _declined(flux, "has an infinite rate and moves an amount of token that varies")
         self._size = size = coordinates.size
-        self.rivalry = _rivalry(channels)
-        alone = {channel for channel in channels if len(channel.sides) == 1 and not self.rivalry}
-        self._alone = by_rule([channel for channel in channels if channel in alone])
+        self.conflict = _conflict(fluxes)
+        alone = {flux for flux in fluxes if len(flux.sides) == 1 and not self.conflict}
+        self._alone = by_rule([flux for flux in fluxes if flux in alone])
         self._matches = {rule: self._reactants(own) for rule, own in self._alone.items()}
         self._steps = {rule: self._mean_change(rule) for rule in self._alone}
         choices = sum((matches > 0 for matches in self._matches.values()), np.zeros(size))
         self.transient = choices > 0
         mean = sum(self._steps.values(), sparse.csr_array((size, size))) @ diagonal(1 / np.maximum(choices, 1))
         self._step = diagonal(np.ones(size)) + mean
-        self.fate = self._limit(coordinates.endless)
+        self.absorption = self._limit(coordinates.endless)
         self._tie: Flux | None = None
-        self.touchy = self._touchy(choices)
-        for channel in channels:
-            self._check_alone(channel)
-        self.meetings = by_rule([self.resolved(channel) for channel in channels if channel not in alone])
-        if self.rivalry:
+        self.order_sensitive = self._order_sensitive(choices)
+        for flux in fluxes:
+            self._check_alone(flux)
+        self.meetings = by_rule([self.resolved(flux) for flux in fluxes if flux not in alone])
+        if self.conflict:
             self.turns = [self.meetings]
         else:
             self.turns = [{origin: own} for origin, own in self.meetings.items()]
         self._check_no_chains()
-        self.culprit = channels[-1].variant.rule if channels else None
+        self.culprit = fluxes[-1].variant.rule if fluxes else None
 
-    def resolved(self, channel: Flux) -> Flux:
-        """The channel with no transient reactant, and with each transient product replaced by what it becomes."""
+    def resolved(self, flux: Flux) -> Flux:
+        """The flux with no transient reactant, and with each transient product replaced by what it becomes."""
         if not self.transient.any():
-            return channel
-        tables = [table.rows(~self.transient[table.reactants].any(axis=1)) for table in channel.tables]
-        self._check_alone(attrs.evolve(channel, tables=tuple(tables)))
-        return attrs.evolve(channel, tables=tuple(table.changing(self.fate @ table.change) for table in tables))
+            return flux
+        tables = [table.rows(~self.transient[table.reactants].any(axis=1)) for table in flux.tables]
+        self._check_alone(attrs.evolve(flux, tables=tuple(tables)))
+        return attrs.evolve(flux, tables=tuple(table.changing(self.absorption @ table.change) for table in tables))
 
     def settled(self, state: np.ndarray) -> np.ndarray:
-        if state[self.touchy].any():
+        if state[self.order_sensitive].any():
             raise self._unresolved_tie()
-        return self.fate @ state
+        return self.absorption @ state
 
-    def _reactants(self, channels: Sequence[Flux]) -> np.ndarray:
-        species = [table.reactants.ravel() for channel in channels for table in channel.tables]
+    def _reactants(self, fluxes: Sequence[Flux]) -> np.ndarray:
+        species = [table.reactants.ravel() for flux in fluxes for table in flux.tables]
         return np.bincount(np.concatenate(species), minlength=self._size)
 
     def _mean_change(self, rule: int) -> sparse.csr_array:
-        tables = [channel.tables[0] for channel in self._alone[rule]]
+        tables = [flux.tables[0] for flux in self._alone[rule]]
         total = sum(table.change @ incidence(table.reactants, self._size).T for table in tables)
         return total @ diagonal(1 / np.maximum(self._matches[rule], 1))
 
@@ -98,8 +98,8 @@ class Instants:
         tally = incidence(np.where(stuck, endless, -1)[:, None], self._size)
         return sparse.csr_array(diagonal(~self.transient) @ power @ diagonal(~stuck) + tally)
 
-    def _touchy(self, choices: np.ndarray) -> np.ndarray:
-        touchy = np.zeros(self._size, bool)
+    def _order_sensitive(self, choices: np.ndarray) -> np.ndarray:
+        order_sensitive = np.zeros(self._size, bool)
         tied = [rule for rule, matches in self._matches.items() if matches[choices > 1].any()]
         for first, second in itertools.combinations(tied, 2):
             one = self._matches[first]
@@ -107,22 +107,25 @@ class Instants:
             both = (one > 0) & (other > 0)
             if not both.any() or np.array_equal(one * other.sum(), other * one.sum()):
                 continue
-            difference = self.fate @ (self._steps[first] - self._steps[second])
+            difference = self.absorption @ (self._steps[first] - self._steps[second])
             differ = both & (abs(difference).sum(axis=0) > 1e-12)
             if differ.any():
                 self._tie = self._alone[first][0]
-            touchy |= differ
+            order_sensitive |= differ
         while True:
-            leads_to_tie = touchy @ abs(self._step) > 0
-            if not (leads_to_tie & ~touchy).any():
-                return touchy
-            touchy |= leads_to_tie
+            leads_to_tie = order_sensitive @ abs(self._step) > 0
+            if not (leads_to_tie & ~order_sensitive).any():
+                return order_sensitive
+            order_sensitive |= leads_to_tie
 
-    def _check_alone(self, channel: Flux) -> None:
+    def _check_alone(self, flux: Flux) -> None:
         """An order-sensitive complex that arises alone has its tie to itself."""
-        if self.touchy.any():
-            made = [table.change.maximum(0) for table in channel.tables if len(table)]
-            if any((self.touchy @ own).any() for own in made) and sum((self.transient @ own).max() for own in made) > 1:
+        if self.order_sensitive.any():
+            made = [table.change.maximum(0) for table in flux.tables if len(table)]
+            if (
+                any((self.order_sensitive @ own).any() for own in made)
+                and sum((self.transient @ own).max() for own in made) > 1
+            ):
                 raise self._unresolved_tie()
 
     def _unresolved_tie(self) -> Declined:
@@ -133,17 +136,17 @@ class Instants:
         """Order matters where a rule feeds one with which it competes, or changes the mix that another draws from."""
         for first, second in itertools.permutations(self.meetings.values(), 2):
             made = _touched(first, 1)
-            for side in (side for channel in second for side in channel.sides):
-                if made[side.species].any() and (self.rivalry or len(np.unique(side.species)) > 1):
+            for side in (side for flux in second for side in flux.sides):
+                if made[side.species].any() and (self.conflict or len(np.unique(side.species)) > 1):
                     raise _order_matters(first[0], second[0])
 
 
-def _rivalry(channels: Sequence[Flux]) -> Declined | None:
+def _conflict(fluxes: Sequence[Flux]) -> Declined | None:
     """Why to decline, should it recur, if a rule between complexes competes with another for a species."""
-    for first, second in itertools.permutations(by_rule(channels).values(), 2):
-        if any(len(channel.sides) != 1 for channel in (*first, *second)):
+    for first, second in itertools.permutations(by_rule(fluxes).values(), 2):
+        if any(len(flux.sides) != 1 for flux in (*first, *second)):
             used = _touched(first, -1)
-            if any(used[side.species].any() for channel in second for side in channel.sides):
+            if any(used[side.species].any() for flux in second for side in flux.sides):
                 return _order_matters(first[0], second[0])
     return None
 
@@ -152,11 +155,11 @@ def _order_matters(one: Flux, other: Flux) -> Declined:
     return _declined(one, f"and rule '{other.variant.rule.label}' have infinite rates, and their order matters")
 
 
-def _touched(channels: Sequence[Flux], sign: int) -> np.ndarray:
+def _touched(fluxes: Sequence[Flux], sign: int) -> np.ndarray:
     """The coordinates that some row raises, or for the sign -1 lowers."""
-    tables = (table for channel in channels for table in channel.tables)
+    tables = (table for flux in fluxes for table in flux.tables)
     return np.any([(sign * table.change).maximum(0).sum(axis=1) > 0 for table in tables], axis=0)
 
 
-def _declined(channel: Flux, reason: str) -> Declined:
-    return Declined(f"rule '{channel.variant.rule.label}' {reason}", channel.variant.rule.place)
+def _declined(flux: Flux, reason: str) -> Declined:
+    return Declined(f"rule '{flux.variant.rule.label}' {reason}", flux.variant.rule.place)

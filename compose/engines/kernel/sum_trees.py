@@ -7,9 +7,9 @@ summed afresh whenever its total falls far below its peak, which also makes an e
 from __future__ import annotations
 
 from compose.engines.kernel.jit import inlined, kernel
-from compose.engines.kernel.lanes import SHIFT, WIDTH, add_after, first_above
 from compose.engines.kernel.machine import Machine
 from compose.engines.kernel.randomness import uniform
+from compose.engines.kernel.simd import SHIFT, WIDTH, add_after, first_above
 
 DRIFT_TOLERANCE = 2.0**-16
 

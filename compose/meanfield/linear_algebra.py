@@ -13,8 +13,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 from threadpoolctl import ThreadpoolController
 
-from compose.meanfield.flow import Jacobian
-from compose.meanfield.instants import diagonal
+from compose.meanfield.infinite_rates import diagonal
+from compose.meanfield.vector_field import Jacobian
 
 Solve = Callable[[np.ndarray], np.ndarray]
 

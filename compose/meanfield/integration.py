@@ -12,20 +12,20 @@ import numpy as np
 
 from compose.base.errors import Declined
 from compose.expressions.trees import TRUE, Expr
-from compose.meanfield import stepping
-from compose.meanfield.channels import Flux
-from compose.meanfield.course import Course
-from compose.meanfield.exponential import exponential
-from compose.meanfield.flow import Flow
+from compose.meanfield import solvers
+from compose.meanfield.breakpoints import MOST_PIECES, Breakpoints, Stretch, just_after, just_before
+from compose.meanfield.event_location import Watch
+from compose.meanfield.fluxes import Flux
 from compose.meanfield.formulas import Context
+from compose.meanfield.hidden_windows import Windows
+from compose.meanfield.interventions import Course
+from compose.meanfield.matrix_exponential import exponential
 from compose.meanfield.negligible import negligible_amounts
+from compose.meanfield.reaction_system import System
 from compose.meanfield.scales import Scales
-from compose.meanfield.solving import Dense, Leg, SolverStep
-from compose.meanfield.system import System
-from compose.meanfield.terms import Terms
-from compose.meanfield.timetable import MOST_PIECES, Stretch, Timetable, just_after, just_before
-from compose.meanfield.watching import Watch
-from compose.meanfield.windows import Windows
+from compose.meanfield.segment import Dense, Segment, SolverStep
+from compose.meanfield.subexpressions import Terms
+from compose.meanfield.vector_field import Flow
 from compose.model.closing.closed import ClosedModel, bad_rate
 from compose.model.parts import Note
 from compose.semantics.trace import Trace
@@ -60,7 +60,7 @@ class Integration:
         self._scales = Scales(flow.size, system.coordinates.first_fault, negligible_amounts(system, model), strict)
         self._scales.give(np.zeros(flow.size), self.course.state)
         self._rates = flow.rate_formulas()
-        self._timetable: Timetable | None = None
+        self._breakpoints: Breakpoints | None = None
 
     def trace(self) -> Trace:
         course = self.course
@@ -104,21 +104,21 @@ class Integration:
     def _next_stretch(self, has_changed: bool) -> Stretch:
         """Up to the next alarm, or turn in a function of time."""
         course = self.course
-        table = self._timetable
+        breakpoints = self._breakpoints
         end = min([self.end, *map(course.ring_time, course.rings)])
-        if table is None or has_changed or table.end != end:
+        if breakpoints is None or has_changed or breakpoints.end != end:
             self._windows = Windows(course, self._watched())
             terms = Terms(self._watched(), course.context, course.scope())
-            if table is None or table.end != end or table.terms.terms != terms.terms:
-                table = Timetable(terms, course.time, end, self.times)
-                self._timetable = table
-                if not table.complete:
+            if breakpoints is None or breakpoints.end != end or breakpoints.terms.terms != terms.terms:
+                breakpoints = Breakpoints(terms, course.time, end, self.times)
+                self._breakpoints = breakpoints
+                if not breakpoints.complete:
                     course.caution(_TOO_MANY_WINDOWS)
-        stretch = table.after(course.time)
+        stretch = breakpoints.after(course.time)
         watches_state = any(self.system.condition_thresholds[index].comparisons for index in course.watching)
-        if watches_state or course.context.refreshes or not table.complete:
+        if watches_state or course.context.refreshes or not breakpoints.complete:
             return stretch._replace(longest_step=min(stretch.longest_step, self.span / _LEAST_STEPS))
-        if not table.is_stepwise:
+        if not breakpoints.is_stepwise:
             return stretch._replace(longest_step=min(stretch.longest_step, self.span / _LEAST_STEPS_IF_SEARCHED))
         return stretch
 
@@ -135,11 +135,13 @@ class Integration:
         flow = self._flow()
         stop = stretch.stop
         self._sample(self._holding(), math.nextafter(course.time, math.inf))
-        if flow.is_linear and flow.size > stepping.SMALL and not course.watching and self._leap(flow, stop):
+        if flow.is_linear and flow.size > solvers.SMALL and not course.watching and self._leap(flow, stop):
             return
         self._check_rates(flow, just_after(course.time))
         watch = Watch(course, stop)
-        with contextlib.closing(Leg(course, flow, self._scales, stretch, self._windows, self.times).steps()) as steps:
+        with contextlib.closing(
+            Segment(course, flow, self._scales, stretch, self._windows, self.times).steps()
+        ) as steps:
             for step in steps:
                 self.poll()
                 began = course.time
@@ -222,37 +224,37 @@ class Integration:
         course = self.course
         readings = self.system.readings.matrix @ self.course.state
         scope = course.context.at(time, readings)
-        for _, channel in flow.varying:
-            rate = float(scope(channel.rate))
-            if _is_proper(rate, channel) or self._is_spent(flow, channel):
+        for _, flux in flow.varying:
+            rate = float(scope(flux.rate))
+            if _is_proper(rate, flux) or self._is_spent(flow, flux):
                 continue
-            rule = channel.variant.rule
+            rule = flux.variant.rule
             if rate == math.inf:
-                raise _cannot_go_on(time, f"the rate of rule '{rule.label}' has become infinite", channel)
+                raise _cannot_go_on(time, f"the rate of rule '{rule.label}' has become infinite", flux)
             peaks = self.system.readings.matrix @ self._scales.peaks
-            if not _is_within_error(channel, course.context, time, readings, peaks):
+            if not _is_within_error(flux, course.context, time, readings, peaks):
                 raise bad_rate(rule, rate, self.model, course.time)
 
-    def _is_spent(self, flow: Flow, channel: Flux) -> bool:
+    def _is_spent(self, flow: Flow, flux: Flux) -> bool:
         """Whether a rule has next to no matches, beside one and beside the most that it has had."""
-        peaks = flow.totals(channel, np.maximum(self._scales.peaks, self.course.state))
-        now = flow.totals(channel, self.course.state)
+        peaks = flow.totals(flux, np.maximum(self._scales.peaks, self.course.state))
+        now = flow.totals(flux, self.course.state)
         return any(total <= 1e-6 * min(peak, 1) for total, peak in zip(now, peaks, strict=True))
 
 
-def _is_proper(rate: Any, channel: Flux) -> Any:
-    return np.isfinite(rate) & (channel.signed | (rate >= 0))
+def _is_proper(rate: Any, flux: Flux) -> Any:
+    return np.isfinite(rate) & (flux.signed | (rate >= 0))
 
 
-def _is_within_error(channel: Flux, context: Context, time: float, readings: np.ndarray, peaks: np.ndarray) -> bool:
+def _is_within_error(flux: Flux, context: Context, time: float, readings: np.ndarray, peaks: np.ndarray) -> bool:
     """A rate that tends to zero can dip below it by the solver's error alone."""
     nudges = np.diag(1e-5 * np.abs(readings) + 1e-6 * np.minimum(peaks, 1))[:, : context.readings.for_rates]
     nearby = context.at(time, readings[:, None] + np.hstack([nudges, -nudges]))
-    return bool(np.any(_is_proper(nearby(channel.rate), channel)))
+    return bool(np.any(_is_proper(nearby(flux.rate), flux)))
 
 
-def _cannot_go_on(time: float, reason: str, channel: Flux | None = None) -> Declined:
-    place = channel.variant.rule.place if channel else None
+def _cannot_go_on(time: float, reason: str, flux: Flux | None = None) -> Declined:
+    place = flux.variant.rule.place if flux else None
     return Declined(
         f"engine 'ode' cannot go on at time {time:.6g}: {reason}. Leave the choice of engine to auto.", place
     )

@@ -11,11 +11,11 @@ import numpy as np
 from compose.base.errors import Declined
 from compose.expressions.trees import ONE, Amount, Clock, Expr, Number
 from compose.meanfield import triggers
-from compose.meanfield.channels import Coordinates, Flux, channels_of
-from compose.meanfield.flow import Flow
+from compose.meanfield.fluxes import Coordinates, Flux, fluxes_of
 from compose.meanfield.formulas import Readings
-from compose.meanfield.instants import Instants, by_rule
+from compose.meanfield.infinite_rates import Instants, by_rule
 from compose.meanfield.thresholds import Thresholds
+from compose.meanfield.vector_field import Flow
 from compose.model.closing.closed import ClosedModel
 from compose.network.network import THOROUGH, Network
 
@@ -24,7 +24,7 @@ _MEANINGLESS = {Clock("E-"): "null events", Clock("Tsim"): "processor time"}
 
 
 class System:
-    """`finite` holds the channels of finite rate, among species that last. `applied` holds those of interventions."""
+    """`finite` holds the fluxes of finite rate, among species that last. `applied` holds those of interventions."""
 
     def __init__(self, model: ClosedModel, network: Network | None = None) -> None:
         _check_clocks(model)
@@ -33,16 +33,18 @@ class System:
         self.coordinates = Coordinates(model, self.network)
         self._key = self._key_of(model)
         self._constants = set(model.constants)
-        channels = [c for reaction in self.network.reactions for c in channels_of(reaction, model, self.coordinates)]
-        own = [channel for channel in channels if channel.variant.origin < len(model.rules)]
-        self.applied = by_rule([channel for channel in channels if channel.variant.origin >= len(model.rules)])
-        _check_applied(model, [channel for rule in self.applied.values() for channel in rule])
-        self.instants = Instants([c for c in own if model.value(c.variant.scalar) == math.inf], self.coordinates)
-        resolved = (self.instants.resolved(c) for c in own if model.value(c.variant.scalar) != math.inf)
-        self.finite = [channel for channel in resolved if all(map(len, channel.tables))]
+        fluxes = [flux for reaction in self.network.reactions for flux in fluxes_of(reaction, model, self.coordinates)]
+        own = [flux for flux in fluxes if flux.variant.origin < len(model.rules)]
+        self.applied = by_rule([flux for flux in fluxes if flux.variant.origin >= len(model.rules)])
+        _check_applied(model, [flux for rule in self.applied.values() for flux in rule])
+        self.instants = Instants(
+            [flux for flux in own if model.value(flux.variant.scalar) == math.inf], self.coordinates
+        )
+        resolved = (self.instants.resolved(flux) for flux in own if model.value(flux.variant.scalar) != math.inf)
+        self.finite = [flux for flux in resolved if all(map(len, flux.tables))]
         unalarmed = [step for step in self.interventions if not step.period]
-        rates = [*(channel.rate for channel in channels), *(f for step in unalarmed for f in step.formulas())]
-        self.rate_thresholds = Thresholds(model, [channel.rate for channel in self.finite])
+        rates = [*(flux.rate for flux in fluxes), *(f for step in unalarmed for f in step.formulas())]
+        self.rate_thresholds = Thresholds(model, [flux.rate for flux in self.finite])
         self.condition_thresholds = {
             index: Thresholds(model, [step.condition, step.repeat])
             for index, step in enumerate(self.interventions)
@@ -52,7 +54,7 @@ class System:
         self._fed = self._ever_made()
 
     def _key_of(self, model: ClosedModel) -> list[object]:
-        """The parameter values that the channels have built in."""
+        """The parameter values that the fluxes have built in."""
         return [
             (model.value(variant.scalar) == math.inf, [model.value(amount) for _, amount in variant.rule.tokens])
             for variant in self.network.variants
@@ -65,8 +67,8 @@ class System:
         same = self._key_of(model) == self._key and set(model.constants) == self._constants
         return self if same else System(model, self.network)
 
-    def flow(self, channels: Sequence[Flux], model: ClosedModel) -> Flow:
-        return Flow(channels, self.network, model, self.readings)
+    def flow(self, fluxes: Sequence[Flux], model: ClosedModel) -> Flow:
+        return Flow(fluxes, self.network, model, self.readings)
 
     def initial_state(self, model: ClosedModel) -> np.ndarray:
         state = np.zeros(self.coordinates.size)
@@ -87,26 +89,26 @@ class System:
 
     def _ever_made(self) -> np.ndarray:
         made = np.zeros(self.coordinates.size, bool)
-        for channel in (*self.finite, *(channel for rule in self.instants.meetings.values() for channel in rule)):
-            for table in channel.tables:
+        for flux in (*self.finite, *(flux for rule in self.instants.meetings.values() for flux in rule)):
+            for table in flux.tables:
                 made[table.change.indices[table.change.data > 0]] = True
         return made
 
     def recurring_meetings(self, state: np.ndarray) -> tuple[Flux, ...]:
-        """The channels of infinite rate between complexes that could fire again as this settled state evolves."""
+        """The fluxes of infinite rate between complexes that could fire again as this settled state evolves."""
         recurring = tuple(
-            channel
+            flux
             for rule in self.instants.meetings.values()
-            for channel in rule
-            if all(state[side.species].any() or self._fed[side.species].any() for side in channel.sides)
+            for flux in rule
+            if all(state[side.species].any() or self._fed[side.species].any() for side in flux.sides)
         )
-        if recurring and self.instants.rivalry:
-            raise self.instants.rivalry
+        if recurring and self.instants.conflict:
+            raise self.instants.conflict
         return recurring
 
 
-def at_rate(channel: Flux, rate: float) -> Flux:
-    return attrs.evolve(channel, rate=ONE if rate == 1 else Number(rate))
+def at_rate(flux: Flux, rate: float) -> Flux:
+    return attrs.evolve(flux, rate=ONE if rate == 1 else Number(rate))
 
 
 def _formulas(model: ClosedModel) -> Iterator[Expr]:
@@ -122,7 +124,7 @@ def _check_clocks(model: ClosedModel) -> None:
             raise Declined(f"it reads {node}, and rate equations know nothing of {_MEANINGLESS[node]}")
 
 
-def _check_applied(model: ClosedModel, channels: Sequence[Flux]) -> None:
-    for channel in channels:
-        if channel.signed and triggers.reads_state(model, channel.rate):
-            raise Declined("$APPLY moves an amount of token that reads the state", channel.variant.rule.place)
+def _check_applied(model: ClosedModel, fluxes: Sequence[Flux]) -> None:
+    for flux in fluxes:
+        if flux.signed and triggers.reads_state(model, flux.rate):
+            raise Declined("$APPLY moves an amount of token that reads the state", flux.variant.rule.place)

@@ -14,8 +14,8 @@ import scipy
 from scipy import integrate
 
 from compose.base.errors import ModelError
-from compose.meanfield.flow import Jacobian
-from compose.meanfield.linear import shifted_solver
+from compose.meanfield.linear_algebra import shifted_solver
+from compose.meanfield.vector_field import Jacobian
 
 SMALL = 200
 """Up to this many equations, the Jacobian is a dense matrix."""

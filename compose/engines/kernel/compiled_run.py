@@ -39,10 +39,10 @@ _TICKS_IN_A_RUN = 1e14
 class CompiledRun(abc.ABC, Generic[M]):
     """One run of a compiled engine. `values` are the registers at the start."""
 
-    def __init__(self, model: ClosedModel, layout: MachineTables, machine: M, values: np.ndarray) -> None:
-        self.model, self.layout, self.machine = model, layout, machine
+    def __init__(self, model: ClosedModel, machine_tables: MachineTables, machine: M, values: np.ndarray) -> None:
+        self.model, self.machine_tables, self.machine = model, machine_tables, machine
         self.recorder = Recorder()
-        machine.update(**_scratch(model, layout), values=values.copy())
+        machine.update(**_scratch(model, machine_tables), values=values.copy())
 
     @abc.abstractmethod
     def call(self, task: int) -> int:
@@ -117,20 +117,20 @@ class CompiledRun(abc.ABC, Generic[M]):
         elif status == codes.STEEP:
             raise schedule.too_steep(self.culprit(), s.values[codes.TIME])
         elif status == codes.BAD_AMOUNT:
-            raise schedule.undefined_amount(self.layout.effects[s.effect], s.values[codes.TIME])
+            raise schedule.undefined_amount(self.machine_tables.effects[s.effect], s.values[codes.TIME])
         elif status == codes.OVERSTEP:
             agent, site, _ = self.culprit().steps[s.culprit_step]
             raise overstep(self.culprit(), agent, site, self.model.signature)
         return GO_ON if self.recorder.stopped is None else HOLD_STATE
 
     def culprit(self) -> Rule:
-        variant = self.layout.channels[self.machine.culprit].variant
+        variant = self.machine_tables.channels[self.machine.culprit].variant
         return variant.rule if variant else self.model.rules[0]
 
     def _output(self) -> None:
         s = self.machine
-        program = self.layout.program
-        effect = self.layout.effects[s.effect]
+        program = self.machine_tables.program
+        effect = self.machine_tables.effects[s.effect]
         now = float(s.values[codes.TIME])
         if effect.kind == "plot":
             self.recorder.plot(effect, now, s.sampled, s.values[s.column_registers])
@@ -144,7 +144,7 @@ class CompiledRun(abc.ABC, Generic[M]):
     def _apply_many(self) -> int:
         """Do at once as much of a large amount as the engine can, and refuse a rest that is out of reach."""
         s = self.machine
-        effect = self.layout.effects[s.effect]
+        effect = self.machine_tables.effects[s.effect]
         now = s.values[codes.TIME]
         assert effect.rule is not None
         origin = s.effect_target[s.effect]
@@ -156,7 +156,9 @@ class CompiledRun(abc.ABC, Generic[M]):
         done = s.apply_in_bulk(channels, times - 1) if is_steady else 0.0
         if done:
             for token, amount in effect.rule.tokens:
-                s.values[self.layout.program.tokens[token]] += done * s.values[self.layout.program.register(amount)]
+                s.values[self.machine_tables.program.tokens[token]] += (
+                    done * s.values[self.machine_tables.program.register(amount)]
+                )
             s.remaining = times - done
             return RESUM
         if min(times, max(map(self._scarcest, channels), default=0)) > SURELY_FINITE:
@@ -165,40 +167,42 @@ class CompiledRun(abc.ABC, Generic[M]):
 
     def _scarcest(self, channel: int) -> float:
         """The number of embeddings of the channel's rarest component."""
-        return min(self.machine.values[list(self.layout.channels[channel].counts)], default=math.inf)
+        return min(self.machine.values[list(self.machine_tables.channels[channel].counts)], default=math.inf)
 
     def _allow_more_instant_events(self) -> None:
         """The allowance grows with the population, but not with what these very events have created."""
         s = self.machine
-        created = max((len(c.variant.rule.span.created) for c in self.layout.channels if c.variant), default=0)
+        created = max((len(c.variant.rule.span.created) for c in self.machine_tables.channels if c.variant), default=0)
         agents = min(max(self.model.initial_agents, self.agents() - created * s.instant_events), limits.GRAPH_AGENTS)
         allowed = int(limits.INSTANT_EVENTS + limits.INSTANT_EVENTS_PER_AGENT * agents)
         if s.instant_events > allowed:
             rule = self.culprit()
-            culprit = f"rule '{rule.label}'" if self.layout.channels[s.culprit].variant else "a rule with a huge rate"
+            culprit = (
+                f"rule '{rule.label}'" if self.machine_tables.channels[s.culprit].variant else "a rule with a huge rate"
+            )
             raise ModelError(schedule.endless_instant(s.values[codes.TIME], allowed, culprit), rule.place)
         s.instant_limit = allowed
 
 
-def _scratch(model: ClosedModel, layout: MachineTables) -> Tables:
-    registers = layout.program.size
-    channels = len(layout.channels)
+def _scratch(model: ClosedModel, machine_tables: MachineTables) -> Tables:
+    registers = machine_tables.program.size
+    channels = len(machine_tables.channels)
     steps = len(model.interventions)
     zeros = {
         **dict.fromkeys(("group_pending", "touched", "low", "high"), registers),
         **dict.fromkeys(("share", "urgent", "at_pole"), channels),
         **dict.fromkeys(("due", "done", "turn", "blur", "asleep", "wake_time"), steps),
         **dict.fromkeys(("times", "rows", "ring", "sleep_length"), 0),
-        "token_amounts": len(layout.fixed["token_changes"]),
-        "chosen": max((channel.sides for channel in layout.channels), default=0) + 1,
+        "token_amounts": len(machine_tables.fixed["token_changes"]),
+        "chosen": max((channel.sides for channel in machine_tables.channels), default=0) + 1,
     }
     return {
         **{name: np.zeros(size) for name, size in zeros.items()},
-        "watched": np.array(layout.fixed["watched"]),
+        "watched": np.array(machine_tables.fixed["watched"]),
         "cumulative": np.full(channels + 1, math.inf),
         "urgent_position": np.full(channels, -1),
         "alive": np.ones(steps),
-        "channel_registers": np.array(layout.fixed["channel_registers"]),
+        "channel_registers": np.array(machine_tables.fixed["channel_registers"]),
         "muted": np.zeros(2 * channels),
         "ziggurat": ziggurat(),
         "moment": codes.UNDRAWN,

@@ -14,12 +14,12 @@ from compose.expressions.trees import ZERO, Amount
 from compose.graphs.canonical import canonical
 from compose.graphs.sitegraph import SiteGraph
 from compose.meanfield import bulk, triggers
-from compose.meanfield.channels import Flux
-from compose.meanfield.flow import Flow
+from compose.meanfield.breakpoints import just_after
+from compose.meanfield.fluxes import Flux
 from compose.meanfield.formulas import Context, Scope
+from compose.meanfield.reaction_system import System, at_rate
 from compose.meanfield.rounding import rounded_effect, rounded_inits
-from compose.meanfield.system import System, at_rate
-from compose.meanfield.timetable import just_after
+from compose.meanfield.vector_field import Flow
 from compose.model.closing.closed import ClosedModel, copies
 from compose.model.parts import Effect, Note, Portion
 from compose.semantics import schedule
@@ -71,7 +71,7 @@ class Course:
     def fast_meetings(self, meetings: tuple[Flux, ...], span: float) -> list[Flux]:
         """An infinite rate between complexes that keep arising is followed as a very large one."""
         population = max(self.state[: self.system.coordinates.species].sum(), 1.0)
-        return [at_rate(c, _MEETING_SPEED / span / population ** (len(c.sides) - 1)) for c in meetings]
+        return [at_rate(flux, _MEETING_SPEED / span / population ** (len(flux.sides) - 1)) for flux in meetings]
 
     def act(self) -> bool:
         """Carry out all that happens now, each intervention at most once and in file order; say whether any fired."""
@@ -152,8 +152,8 @@ class Course:
 
     def _apply(self, rules: Mapping[int, list[Flux]], times: float) -> None:
         for origin in rules.keys() - self._bulk_flows.keys():
-            channels = [channel if channel.signed else at_rate(channel, 1) for channel in rules[origin]]
-            self._bulk_flows[origin] = self.system.flow(channels, self.model)
+            fluxes = [flux if flux.signed else at_rate(flux, 1) for flux in rules[origin]]
+            self._bulk_flows[origin] = self.system.flow(fluxes, self.model)
         flows = [self._bulk_flows[origin] for origin in rules]
         species = self.system.coordinates.species
         self.state = bulk.applied(flows, self.state, times, self.time, self.context, species)

@@ -51,7 +51,7 @@ class Table:
 class Flux:
     """One row from each table fires at `rate` times their weights and reactants.
 
-    A `signed` channel only moves a token whose amount varies, so its rate is the rule's times that amount.
+    A `signed` flux only moves a token whose amount varies, so its rate is the rule's times that amount.
     """
 
     variant: Variant
@@ -94,7 +94,7 @@ class Coordinates:
                     self.faults.append(overstep(rule, agent, site, model.signature))
 
 
-def channels_of(reaction: Reaction, model: ClosedModel, coordinates: Coordinates) -> Iterator[Flux]:
+def fluxes_of(reaction: Reaction, model: ClosedModel, coordinates: Coordinates) -> Iterator[Flux]:
     variant = reaction.variant
     tables = [_table(reaction, index, coordinates) for index in range(len(reaction.blocks))]
     made = sum((table.change.toarray()[:, 0] for table in tables if not table.sides), np.zeros(coordinates.size))

@@ -12,8 +12,8 @@ import numpy as np
 
 from compose.expressions.trees import COMPARISONS
 from compose.meanfield.intervals import Interval
-from compose.meanfield.stepping import RESOLUTION
-from compose.meanfield.terms import Terms
+from compose.meanfield.solvers import RESOLUTION
+from compose.meanfield.subexpressions import Terms
 
 MOST_PIECES = 200_000
 _JUMPING = (*COMPARISONS, "int")
@@ -39,7 +39,7 @@ class Stretch(NamedTuple):
     singular: bool
 
 
-class Timetable:
+class Breakpoints:
     """From `start` to `end`. It is not `complete` if some term has too many windows to be searched.
 
     If it `is_stepwise`, time changes nothing between its stops.
@@ -55,7 +55,7 @@ class Timetable:
         self._poles: set[float] = set()
         cuts, steps = self._pieces(np.array(edges))
         before_poles = cuts[:-1][np.isin(cuts[1:], list(self._poles))].tolist()
-        self._stops, self._steps = _legs(cuts, steps, {*edges, *before_poles, *self._poles})
+        self._stops, self._steps = _segments(cuts, steps, {*edges, *before_poles, *self._poles})
 
     def after(self, time: float) -> Stretch:
         index = np.searchsorted(self._stops, time, side="right")
@@ -150,7 +150,7 @@ def _merged(jumps: list[float], samples: np.ndarray) -> list[float]:
     return merged
 
 
-def _legs(edges: np.ndarray, steps: np.ndarray, jumps: set[float]) -> tuple[np.ndarray, np.ndarray]:
+def _segments(edges: np.ndarray, steps: np.ndarray, jumps: set[float]) -> tuple[np.ndarray, np.ndarray]:
     """Join neighbouring pieces, unless the shortest step among them would cost more than a stop."""
     stops = [float(edges[0])]
     shortest = [math.inf]

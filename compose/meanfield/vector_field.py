@@ -1,4 +1,4 @@
-"""The vector field of some channels, and its Jacobian as a sparse matrix plus one of low rank."""
+"""The vector field of some fluxes, and its Jacobian as a sparse matrix plus one of low rank."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from compose.expressions.trees import Expr
-from compose.meanfield.channels import Flux, Table, incidence
+from compose.meanfield.fluxes import Flux, Table, incidence
 from compose.meanfield.formulas import Context, Readings
-from compose.meanfield.instants import diagonal
+from compose.meanfield.infinite_rates import diagonal
 from compose.model.closing.closed import ClosedModel
 from compose.network.network import Network
 
@@ -73,23 +73,27 @@ class _Monomials:
 
 
 class Flow:
-    """A channel of one table and a constant rate is part of one fixed matrix.
+    """A flux of one table and a constant rate is part of one fixed matrix.
 
-    In any other, each row fires at its own weight times a factor of its table: the channel's rate times the *totals* of
+    In any other, each row fires at its own weight times a factor of its table: the flux's rate times the *totals* of
     the other tables.
     """
 
-    def __init__(self, channels: Sequence[Flux], network: Network, model: ClosedModel, readings: Readings) -> None:
+    def __init__(self, fluxes: Sequence[Flux], network: Network, model: ClosedModel, readings: Readings) -> None:
         self.size = size = readings.matrix.shape[1]
-        constants = {channel: model.value(channel.rate) for channel in channels}
-        self.channels = [channel for channel in channels if constants[channel] != 0]
-        steady = {c.tables[0]: constants[c] for c in self.channels if len(c.tables) == 1 and constants[c] is not None}
-        self._coupled = [channel for channel in self.channels if channel.tables[0] not in steady]
-        self._tables = [table for channel in self._coupled for table in channel.tables]
+        constants = {flux: model.value(flux.rate) for flux in fluxes}
+        self.fluxes = [flux for flux in fluxes if constants[flux] != 0]
+        steady = {
+            flux.tables[0]: constants[flux]
+            for flux in self.fluxes
+            if len(flux.tables) == 1 and constants[flux] is not None
+        }
+        self._coupled = [flux for flux in self.fluxes if flux.tables[0] not in steady]
+        self._tables = [table for flux in self._coupled for table in flux.tables]
         self._monomials = _Monomials([*steady, *self._tables], size)
         self._weights = {table: table.weights(network, model) for table in [*steady, *self._tables]}
-        self.varying = [(i, channel) for i, channel in enumerate(self._coupled) if constants[channel] is None]
-        self._constants = np.array([constants[channel] or 0.0 for channel in self._coupled])
+        self.varying = [(i, flux) for i, flux in enumerate(self._coupled) if constants[flux] is None]
+        self._constants = np.array([constants[flux] or 0.0 for flux in self._coupled])
         read = readings.matrix[: readings.for_rates if self.varying else 0]
         read.resize((read.shape[0], self._monomials.count))
         self._sums = sparse.csr_array(sparse.vstack([self._totalling(self._tables), read]))
@@ -107,7 +111,7 @@ class Flow:
     def made_only_linearly(self) -> np.ndarray:
         """The coordinates that nothing raises but single complexes, at constant rates."""
         others = sparse.hstack([self.steady[:, self.size :], self._change], format="csr")
-        signed = [table.change for channel in self._coupled if channel.signed for table in channel.tables]
+        signed = [table.change for flux in self._coupled if flux.signed for table in flux.tables]
         return sum((abs(change).sum(axis=1) for change in signed), others.maximum(0).sum(axis=1)) == 0
 
     def _changes(self, tables: Sequence[Table]) -> sparse.csc_array:
@@ -123,8 +127,8 @@ class Flow:
         return sparse.csr_array(incidence(_owners(tables)[:, None], len(tables)) @ self._rows(tables))
 
     def _lay_out_coupled(self) -> None:
-        sizes = [len(channel.tables) for channel in self._coupled]
-        self._channel = np.repeat(np.arange(len(sizes)), sizes)
+        sizes = [len(flux.tables) for flux in self._coupled]
+        self._flux = np.repeat(np.arange(len(sizes)), sizes)
         self._others = np.full((max(sizes, default=1) - 1, len(self._tables)), len(self._tables))
         for first, size in zip(np.cumsum([0, *sizes]), sizes, strict=False):
             for own in range(size):
@@ -143,7 +147,7 @@ class Flow:
         if not self._coupled:
             return stacked
         totals, read = self._split(stacked[self.size :])
-        factors = self._rates(time, read, context)[self._channel] * totals[self._others].prod(axis=0)
+        factors = self._rates(time, read, context)[self._flux] * totals[self._others].prod(axis=0)
         change = self._change @ (factors[self._row_table] * monomials[self._row_monomial])
         change += stacked[: self.size]
         return change
@@ -158,23 +162,23 @@ class Flow:
             return self._constants
         rates = self._constants.copy()
         scope = context.at(time, read, soft=True)
-        for index, channel in self.varying:
-            rates[index] = scope(channel.rate)
+        for index, flux in self.varying:
+            rates[index] = scope(flux.rate)
         return np.where(np.isfinite(rates), rates, 0.0)
 
     def _rate_slopes(self, time: float, read: np.ndarray, context: Context, soft: bool) -> np.ndarray:
         slopes = np.zeros((len(self._coupled), len(read)))
         if len(read):
             scope = context.at(time, read[:, None] + 1j * _COMPLEX_STEP * np.eye(len(read)), soft)
-            for index, channel in self.varying:
-                slopes[index] = np.imag(scope(channel.rate)) / _COMPLEX_STEP
+            for index, flux in self.varying:
+                slopes[index] = np.imag(scope(flux.rate)) / _COMPLEX_STEP
         return np.where(np.isfinite(slopes), slopes, 0.0)
 
     def jacobian(self, time: float, state: np.ndarray, context: Context, soft: bool = True) -> Jacobian:
         monomials = self._monomials.values(state)
         gradients = self._monomials.gradients(state)
         totals, read = self._split(self._sums @ monomials)
-        rates = self._rates(time, read, context)[self._channel]
+        rates = self._rates(time, read, context)[self._flux]
         others = totals[self._others]
         tables = len(self._tables)
         factors = (rates * others.prod(axis=0))[self._row_table]
@@ -183,18 +187,18 @@ class Flow:
         for index, other in enumerate(self._others):
             slopes = rates * np.delete(others, index, 0).prod(axis=0)
             by_total += sparse.csr_array((slopes, (np.arange(tables), other)), shape=by_total.shape)
-        by_reading = self._rate_slopes(time, read, context, soft)[self._channel] * others.prod(axis=0)[:, None]
+        by_reading = self._rate_slopes(time, read, context, soft)[self._flux] * others.prod(axis=0)[:, None]
         changes = self._change @ diagonal(monomials[self._row_monomial]) @ incidence(self._row_table[:, None], tables).T
         left = changes @ sparse.hstack([by_total[:, :tables], sparse.csr_array(by_reading)])
         return Jacobian(*map(sparse.csr_array, (direct, left, self._sums @ gradients)))
 
-    def totals(self, channel: Flux, state: np.ndarray) -> list[float]:
-        """For each table of one of `channels`, the weighted number of its matches."""
+    def totals(self, flux: Flux, state: np.ndarray) -> list[float]:
+        """For each table of one of `fluxes`, the weighted number of its matches."""
         monomials = self._monomials.values(state)
-        return [float((self._weights[table] * monomials[self._monomials.of[table]]).sum()) for table in channel.tables]
+        return [float((self._weights[table] * monomials[self._monomials.of[table]]).sum()) for table in flux.tables]
 
     def rate_formulas(self) -> list[Expr]:
-        return [channel.rate for _, channel in self.varying]
+        return [flux.rate for _, flux in self.varying]
 
 
 def _owners(tables: Sequence[Table]) -> np.ndarray:
