@@ -12,9 +12,9 @@ from scipy import sparse
 
 from compose.expressions.trees import Amount, Count, Expr, Name
 from compose.graphs.sitegraph import SiteGraph
-from compose.meanfield import stepping
-from compose.meanfield.channels import Flux, incidence
-from compose.meanfield.course import Course
+from compose.meanfield import solvers
+from compose.meanfield.fluxes import Flux, incidence
+from compose.meanfield.interventions import Course
 from compose.meanfield.rate_equations import RateEquations
 from compose.model.parts import Intervention
 from compose.rules.rule import Rule
@@ -76,12 +76,12 @@ class Onset:
         self.amounts = self.species.copy()
         for token in model.signature.tokens:
             self.amounts[system.coordinates.index[Amount(token)]] = True
-        self.processes = [self._process(channel) for channel in self._flow.channels]
+        self.processes = [self._process(flux) for flux in self._flow.fluxes]
         self.refreshes = course.context.refreshes
 
-    def _process(self, channel: Flux) -> OnsetReaction:
-        rule, network = channel.variant.rule, self._system.network
-        blocks = [ReactantTable(t.reactants, t.weights(network, self.model), t.change) for t in channel.tables]
+    def _process(self, flux: Flux) -> OnsetReaction:
+        rule, network = flux.variant.rule, self._system.network
+        blocks = [ReactantTable(t.reactants, t.weights(network, self.model), t.change) for t in flux.tables]
         acting = [block for block in blocks if block.change.nnz]
         rows = math.prod(len(block.weights) for block in acting)
         if rule.span.deleted and rule.span.created and len(acting) > 1 and rows <= _MOST_JOINED_ROWS:
@@ -90,7 +90,7 @@ class Onset:
                 functools.reduce(ReactantTable.joined, acting),
                 *(block for block in blocks if not block.change.nnz),
             ]
-        return OnsetReaction(rule, channel.rate, tuple(blocks), channel.signed)
+        return OnsetReaction(rule, flux.rate, tuple(blocks), flux.signed)
 
     def matches(self, pattern: SiteGraph) -> np.ndarray:
         """The number of embeddings of a connected pattern in each species."""
@@ -143,7 +143,7 @@ class Onset:
         direct, left, right = self._flow.jacobian(self._course.time, self.state + 1, self._course.context)
         return sparse.block_array([[direct > 0, left > 0], [right > 0, None]], format="csr")
 
-    def problem(self, state: np.ndarray, moving: np.ndarray) -> stepping.InitialValueProblem:
+    def problem(self, state: np.ndarray, moving: np.ndarray) -> solvers.InitialValueProblem:
         """The equations of some coordinates, with the time and all the others held still."""
         time, context = self._course.time, self._course.context
 
@@ -152,7 +152,7 @@ class Onset:
             filled[moving] = part
             return filled
 
-        return stepping.InitialValueProblem(
+        return solvers.InitialValueProblem(
             lambda _, part: self.derivative(whole(part))[moving],
             lambda _, part: self._flow.jacobian(time, whole(part), context).restricted(moving),
             self._system.units(state)[moving],
