@@ -54,7 +54,8 @@ def equations(model: Model | PathLike, *, set: Values | None = None) -> Equation
 
 class _Writer:
     def __init__(self, expansion: Expansion) -> None:
-        self.expansion, self.model = expansion, expansion.model
+        self.expansion = expansion
+        self.model = expansion.model
         self.time = sympy.Symbol(str(TIME))
         self.symbols = {index: sympy.Symbol(expansion.label(index)) for index in expansion.coordinates}
         self.parameters: dict[Any, float] = {}
@@ -64,7 +65,8 @@ class _Writer:
 
     def _variable(self, name: str, formula: Expr) -> Any:
         """A variable that reads nothing else stays a symbol, as does one that an intervention has set."""
-        value = self.expansion.course.context.updates.get(name, None if formula.names() else self.model.value(formula))
+        own = None if formula.names() else self.model.value(formula)
+        value = self.expansion.course.context.updates.get(name, own)
         if value is None:
             return to_sympy(formula, self._leaf)
         self.parameters[sympy.Symbol(name)] = value
@@ -74,9 +76,16 @@ class _Writer:
         if isinstance(node, Name):
             return self.variables[node.name]
         if node in self.expansion.system.readings.rows:
-            sums = self.expansion.sums(node)
-            return sympy.Mul(*(sympy.Add(*(int(times) * self.symbols[i] for i, times in own)) for own in sums))
-        return self.time if node == TIME else sympy.oo if str(node) == "[Emax]" else None
+            sums = [
+                sympy.Add(*(int(times) * self.symbols[index] for index, times in terms))
+                for terms in self.expansion.sums(node)
+            ]
+            return sympy.Mul(*sums)
+        if node == TIME:
+            return self.time
+        if str(node) == "[Emax]":
+            return sympy.oo
+        return None
 
     def equations(self) -> Equations:
         terms: dict[int, list[Any]] = {index: [] for index in self.symbols}

@@ -105,11 +105,14 @@ class _Listeners:
                     self.event_counting.add(number)
 
     def _add_pattern(self, pattern: SiteGraph, users: dict[SiteGraph, set[int]], number: int) -> None:
-        if (possible := within_bounds(pattern, self.signature)) is not None:
-            for positions in possible.components():
-                users[component := canonical(possible.restricted(positions))].add(number)
-                for topic in _topics_tested(component):
-                    self.patterns[topic].add(component)
+        possible = within_bounds(pattern, self.signature)
+        if possible is None:
+            return
+        for positions in possible.components():
+            component = canonical(possible.restricted(positions))
+            users[component].add(number)
+            for topic in _topics_tested(component):
+                self.patterns[topic].add(component)
 
     def _add_readings(self, rule: Rule, number: int) -> None:
         used = {name for formula in (rule.formula, rule.unary, rule.horizon) if formula for name in formula.locals()}
@@ -130,7 +133,8 @@ class _Listeners:
     def _rates_changed(self, rule: Rule) -> Iterator[int]:
         yield from self.event_counting
         yield from (number for token, _ in rule.tokens for number in self.tokens.get(token, ()))
-        yield from self.unary if self.unary and _changes_bonds(rule, self.signature) else ()
+        if self.unary and _changes_bonds(rule, self.signature):
+            yield from self.unary
         for agent, site, _ in rule.steps:
             readings = self.readings.get(BoundTo(rule.left[agent].type, site), ())
             yield from (reading.rule for reading in readings if self._steps_under(rule, agent, reading))
@@ -150,10 +154,10 @@ class _Listeners:
 
 def _read_by_rate(rule: Rule, known: Outline) -> set[Expr]:
     """What a rate reads, and all that is read by an intervention which sets one of those variables or tokens."""
-    read, steps = set(known.reached(rule.formula, rule.unary, rule.horizon)), known.source.interventions
+    read = set(known.reached(rule.formula, rule.unary, rule.horizon))
     while True:
         before = len(read)
-        for step in steps:
+        for step in known.source.interventions:
             for effect in step.effects:
                 target = {"update": Name, "token": Amount}.get(effect.kind)
                 if target is not None and target(effect.target) in read:

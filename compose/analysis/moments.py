@@ -30,7 +30,7 @@ from compose.model.closing.closing import check_agreement
 from compose.model.model import Model
 from compose.model.naming import resolve
 from compose.model.outline import Outline, outline
-from compose.model.values import constant_values
+from compose.model.values import constant_values, known_value
 from compose.rules.interaction import gains, losses
 from compose.rules.refinement import pinned, within_bounds
 from compose.rules.rule import Rule
@@ -103,7 +103,8 @@ def moment_equation(model: Model | PathLike, pattern: str | SiteGraph) -> Moment
         for union, number in _as_embeddings(graph, known.signature).items()
         for rule in known.rules
     ]
-    count, drift = algebra.count(graph), sympy.Add(*terms)
+    count = algebra.count(graph)
+    drift = sympy.Add(*terms)
     used = count.free_symbols | drift.free_symbols
     patterns = {symbol: component for symbol, component in algebra.patterns.items() if symbol in used}
     return MomentEquation(count, drift, patterns, frozenset(patterns) | (algebra.random & used))
@@ -138,26 +139,30 @@ def _as_embeddings(pattern: SiteGraph, signature: Signature) -> Counter[SiteGrap
     unions = [SiteGraph()]
     for component in map(pattern.restricted, pattern.components()):
         unions = [overlap.union for union in unions for overlap in overlaps(union, component)]
-    return Counter(canonical(found) for union in unions if (found := within_bounds(union, signature)) is not None)
+    possible = (within_bounds(union, signature) for union in unions)
+    return Counter(canonical(union) for union in possible if union is not None)
 
 
 class _Algebra:
     """Writes counts and rates as sympy expressions in the counts of connected patterns."""
 
     def __init__(self, known: Outline) -> None:
-        self.known, self.signature = known, known.signature
+        self.known = known
+        self.signature = known.signature
         self.patterns: dict[Any, SiteGraph] = {}
         self.random: set[Any] = set()
         self._embeddings: dict[SiteGraph, Any] = {}
-        self._updated = {e.target for step in known.source.interventions for e in step.effects if e.kind == "update"}
+        self._updated = known.source.updated
 
     def count(self, pattern: SiteGraph) -> Any:
         return sympy.Mul(*(self.embeddings(pattern.restricted(component)) for component in pattern.components()))
 
     def embeddings(self, pattern: SiteGraph) -> Any:
-        if (possible := within_bounds(pattern, self.signature)) is None:
+        possible = within_bounds(pattern, self.signature)
+        if possible is None:
             return sympy.S.Zero
-        if (graph := canonical(possible)) not in self._embeddings:
+        graph = canonical(possible)
+        if graph not in self._embeddings:
             self._embeddings[graph] = self._without_clashes(graph)
         return self._embeddings[graph]
 
@@ -167,29 +172,37 @@ class _Algebra:
             return sympy.S.One
         first, *others = graph.components()
         if not others:
-            self.patterns[symbol := sympy.Symbol(str(Count(graph)))] = graph
+            symbol = sympy.Symbol(str(Count(graph)))
+            self.patterns[symbol] = graph
             return symbol
-        one, rest = graph.restricted(first), graph.restricted([position for part in others for position in part])
+        one = graph.restricted(first)
+        rest = graph.restricted([position for part in others for position in part])
         clashes = (self.embeddings(overlap.union) for overlap in overlaps(rest, one) if overlap.shared)
         return self.embeddings(one) * self.embeddings(rest) - sympy.Add(*clashes)
 
     def drift(self, rule: Rule, pattern: SiteGraph) -> Any:
         """How fast the rule changes the number of embeddings of the pattern."""
-        ways = (
-            (sign, way.match) for sign, of in ((1, gains), (-1, losses)) for way in of(rule, pattern, self.signature)
-        )
-        if len(signed := list(itertools.islice(ways, _MOST_TERMS + 1))) > _MOST_TERMS:
+        signed = list(itertools.islice(self._signed_matches(rule, pattern), _MOST_TERMS + 1))
+        if not signed:
+            return sympy.S.Zero
+        if len(signed) > _MOST_TERMS:
             raise TooManyTerms(
                 f"rule '{rule.label}' changes {Count(pattern)} in more ways than the limit of {_MOST_TERMS:,}",
                 rule.place,
             )
-        if fault := signed and obstacle(rule, self.known):
+        if fault := obstacle(rule, self.known):
             if sympy.expand(sympy.Add(*(sign * self.embeddings(match.target) for sign, match in signed))) == 0:
                 return sympy.S.Zero
             raise ModelError(
                 f"{Count(pattern)} has no moment equation: rule '{rule.label}' changes it {fault}", rule.place
             )
         return sympy.Add(*(sign * term for sign, match in signed for term in self._propensities(rule, match)))
+
+    def _signed_matches(self, rule: Rule, pattern: SiteGraph) -> Iterator[tuple[int, Embedding]]:
+        for way in gains(rule, pattern, self.signature):
+            yield 1, way.match
+        for way in losses(rule, pattern, self.signature):
+            yield -1, way.match
 
     def _propensities(self, rule: Rule, match: Embedding) -> Iterator[Any]:
         """Rate times embeddings of the context, for each value of the counters that the rate reads."""
@@ -219,8 +232,10 @@ class _Algebra:
 
     def _unfolded(self, node: Expr) -> Expr:
         """Put in the body of a rate function, and of a variable that is not constant."""
-        variable = self.known.source.variables.get(node.name) if isinstance(node, Name | Call) else None
-        if variable is None or not variable.definitions or getattr(node, "name", "") in self._updated:
+        if not isinstance(node, Name | Call) or node.name in self._updated:
+            return node
+        variable = self.known.source.variables.get(node.name)
+        if variable is None or not variable.definitions:
             return node
         body = variable.definitions[0].formula
         if isinstance(node, Name) and not any(map(self._varies, self.known.reached(body))):
@@ -259,8 +274,9 @@ def obstacle(rule: Rule, known: Outline) -> str:
         for update in _updates(known.source, name):
             if _is_infinite_with(rule.formula, known, name, update):
                 return f"at a rate that is infinite once an intervention has updated {name}"
-    if is_constant(rule.formula, known.constants) and not rule.formula.locals():
-        return "at an infinite rate" if evaluate_with(rule.formula, known.constants) == math.inf else ""
+    rate = known_value(rule.formula, known.constants)
+    if rate is not None:
+        return "at an infinite rate" if rate == math.inf else ""
     return "at a rate that can be infinite" if Number(math.inf) in known.reached(rule.formula) else ""
 
 
@@ -269,8 +285,9 @@ def _is_infinite_with(rate: Expr, known: Outline, name: str, update: Expr) -> bo
         return Number(math.inf) in known.reached(update)
     formulas = {own: known.source.variables[own].definitions[0].formula for own in known.constants}
     constants = constant_values({**formulas, name: Number(evaluate_with(update, known.constants))})
-    if is_constant(rate, constants) and not rate.locals():
-        return bool(evaluate_with(rate, constants) == math.inf)
+    value = known_value(rate, constants)
+    if value is not None:
+        return value == math.inf
     return constants.get(name) == math.inf
 
 
@@ -279,6 +296,9 @@ def _can_connect(rule: Rule, signature: Signature) -> bool:
     first, second = ({rule.left[position].type for position in part} for part in rule.left.components())
     links = [{end.type for end in bond} for bond in signature.bonds]
     reached: set[str] = set()
-    while new := {agent for link in links if link & (first | reached) for agent in link} - reached:
+    while True:
+        touching = [link for link in links if link & (first | reached)]
+        new = set().union(*touching) - reached
+        if not new:
+            return bool(reached & second)
         reached |= new
-    return bool(reached & second)

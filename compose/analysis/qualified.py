@@ -18,8 +18,12 @@ _QUOTED_OR_DOTTED = re.compile(rf"(\[\s*)?(?:'([^'\n]+)'|({NAME_PATTERN}(?:\.{NA
 def qualified_pattern(model: Model, pattern: str | SiteGraph) -> SiteGraph:
     """A pattern such as `a.Cell(b.state{on})`, in the model's own names and checked against its signature."""
     stand_ins: dict[str, str] = {}
-    text = _with_stand_ins(model, pattern.strip().strip("|"), stand_ins) if isinstance(pattern, str) else ""
-    written = reading.pattern(text) if isinstance(pattern, str) else pattern
+    if isinstance(pattern, str):
+        text = _with_stand_ins(model, pattern.strip().strip("|"), stand_ins)
+        written = reading.pattern(text)
+    else:
+        text = ""
+        written = pattern
     ends = [BoundTo(agent.type, site.name) for agent in written for site in agent.sites]
     ends += [site.link for agent in written for site in agent.sites if isinstance(site.link, BoundTo)]
     names: dict[Key, str] = {}

@@ -29,7 +29,9 @@ def composites(model: Model | PathLike, first: str, second: str) -> list[Rule]:
 
 def _position(model: Model, name: str) -> int:
     labels = rule_labels(model)
-    found = [labels.index(name)] if name in labels else [i for i, rule in enumerate(model.rules) if rule.name == name]
+    if name in labels:
+        return labels.index(name)
+    found = [position for position, rule in enumerate(model.rules) if rule.name == name]
     if len(found) > 1:
         raise ModelError(f"'{name}' is ambiguous: write {' or '.join(labels[position] for position in found[:8])}")
     if not found:

@@ -13,7 +13,7 @@ def counted(number: int, noun: str, plural: str | None = None) -> str:
 
 
 def first_few(names: Sequence[str], most: int) -> str:
-    """The names with commas between them, and "…" in place of any after the first ``most``."""
+    """The names with commas between them, and "…" in place of any after the first `most`."""
     shown = list(names[:most])
     if len(names) > most:
         shown.append("…")

@@ -45,9 +45,8 @@ def assignments(texts: list[str] | None, option: str = "--set") -> dict[str, str
     for text in texts or ():
         name, _, value = (part.strip() for part in text.partition("="))
         if not (name and value):
-            raise UsageError(
-                f"{option} takes {'MODULE=MODEL' if option == '--swap' else 'NAME=VALUE'}, but got '{text}'"
-            )
+            form = "MODULE=MODEL" if option == "--swap" else "NAME=VALUE"
+            raise UsageError(f"{option} takes {form}, but got '{text}'")
         if values.setdefault(name, value) != value:
             raise UsageError(f"{option} gives {name} two values: {values[name]} and {value}")
     return values

@@ -63,7 +63,8 @@ class _Messages(_Output):
 @contextlib.contextmanager
 def guarded_streams() -> Iterator[None]:
     streams = sys.stdout, sys.stderr
-    sys.stdout, sys.stderr = _Output(sys.stdout), _Messages(sys.stderr)
+    sys.stdout = _Output(sys.stdout)
+    sys.stderr = _Messages(sys.stderr)
     try:
         yield
     finally:

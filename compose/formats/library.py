@@ -19,7 +19,8 @@ def library_files() -> dict[str, Path]:
 
 def locate(source: PathLike, folder: Path, named_at: Place | None = None) -> Path:
     """The file that a library name or a path relative to `folder` stands for."""
-    text, library = os.fspath(source), library_files()
+    text = os.fspath(source)
+    library = library_files()
     if text in library:
         return library[text]
     path = folder / text

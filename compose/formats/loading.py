@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from compose.base import limits
 from compose.base.errors import ModelError, Place, UsageError
@@ -32,7 +32,8 @@ def load(
     >>> load("epidemic", swap={"immune": "simple-immune"}, set={"k_turn": 0.2})
     <Model 'epidemic': 5 rules; ports: host; open: none>
     """
-    settings, loader = Settings((dict(set or {}),)), _Loader()
+    settings = Settings((dict(set or {}),))
+    loader = _Loader()
     paths = [_located(source) for source in sources]
     if not paths or (len(paths) > 1 and any(_is_assembly(path) for path in paths)):
         advice = f"\n{GLUING_ADVICE}" if paths else ""
@@ -84,43 +85,54 @@ def _identity(path: Path) -> str:
         return str(path)
 
 
+class _TreeSize(NamedTuple):
+    """How many modules a file stands for, itself included, and how deeply it nests assemblies."""
+
+    modules: int
+    depth: int
+
+
 class _Loader:
     """Measures a whole tree of assemblies before it builds any, and builds each of its files once."""
 
     def __init__(self) -> None:
         self.assemblies: dict[str, Assembly] = {}
-        self.sizes: dict[str, tuple[int, int]] = {}
+        self.sizes: dict[str, _TreeSize] = {}
         self.models: dict[tuple[str, str], Model] = {}
 
     def load(self, path: Path, settings: Settings, named_at: Place | None = None) -> Model:
-        key = _identity(path), repr(settings)
-        if key not in self.models and _is_assembly(path):
+        identity = _identity(path)
+        key = identity, repr(settings)
+        if key in self.models:
+            return self.models[key]
+        if _is_assembly(path):
             self._measure(path, named_at, {})
-            self.models[key] = self.assemblies[key[0]].model(self.load, settings)
-        elif key not in self.models:
+            self.models[key] = self.assemblies[identity].model(self.load, settings)
+        else:
             self.models[key] = _read_files([path], settings, named_at)
         return self.models[key]
 
-    def _measure(self, path: Path, named_at: Place | None, inside: dict[str, str]) -> tuple[int, int]:
-        """How many modules a file stands for, itself included, and how deeply it nests assemblies."""
+    def _measure(self, path: Path, named_at: Place | None, inside: dict[str, str]) -> _TreeSize:
         if not _is_assembly(path):
-            return 1, 0
+            return _TreeSize(modules=1, depth=0)
         key = _identity(path)
         if key in inside:
             chain = [*inside.values(), path.name][list(inside).index(key) :]
             raise ModelError(f"an assembly includes itself: {' -> '.join(chain)}", named_at)
-        if len(inside) + self.sizes.get(key, (1, 1))[1] > limits.ASSEMBLY_DEPTH:
+        least_depth = self.sizes[key].depth if key in self.sizes else 1
+        if len(inside) + least_depth > limits.ASSEMBLY_DEPTH:
             raise ModelError(f"assemblies are nested deeper than the limit of {limits.ASSEMBLY_DEPTH}", named_at)
         if key not in self.sizes:
             assembly = self.assemblies[key] = Assembly(path, named_at)
             modules, depth = 1, 0
             for part, place in (*assembly.modules.values(), *assembly.swaps.values()):
                 size = self._measure(part, place, {**inside, key: path.name})
-                modules, depth = modules + size[0], max(depth, size[1])
+                modules += size.modules
+                depth = max(depth, size.depth)
                 if modules > limits.ASSEMBLY_MODULES:
                     limit = f"{limits.ASSEMBLY_MODULES:,}"
                     raise ModelError(f"the assembly has more than the limit of {limit} modules", place)
-            self.sizes[key] = modules, depth + 1
+            self.sizes[key] = _TreeSize(modules, depth + 1)
         return self.sizes[key]
 
 

@@ -31,7 +31,8 @@ class TomlFile:
             return tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
             message, _, where = str(error).rpartition(" (at ")
-            line, column = [*map(int, re.findall(r"\d+", where))] or [len(self._lines), 1]
+            position = [int(number) for number in re.findall(r"\d+", where)]
+            line, column = position or (len(self._lines), 1)
             place = Place(str(self.path), line, column, self._lines[line - 1])
             raise ModelError(f"not valid TOML: {message[:1].lower()}{message[1:]}{_hint(place)}", place) from None
         except (RecursionError, ValueError):
@@ -53,8 +54,12 @@ class TomlFile:
                 place = Place(str(self.path), number, found.start(2) + 1, line)
                 if len(keys) > limits.NESTING:
                     raise ModelError(f"a key is nested deeper than the limit of {limits.NESTING} levels", place)
-                table = keys if found[1] else table
-                yield ".".join(keys if found[1] else table + keys), place
+                is_heading = bool(found[1])
+                if is_heading:
+                    table = keys
+                    yield ".".join(table), place
+                else:
+                    yield ".".join(table + keys), place
 
     def place(self, *keys: str) -> Place:
         """Where this key is written, or else the nearest table that holds it."""
@@ -105,7 +110,9 @@ def _hint(place: Place) -> str:
         return "; write paths with /"
     if place.excerpt[place.column - 1 :].startswith("//"):
         return "; comments start with #"
-    return "; names and formulas go in quotes" if re.search(r"[=\[,]\s*$", place.excerpt[: place.column - 1]) else ""
+    if re.search(r"[=\[,]\s*$", place.excerpt[: place.column - 1]):
+        return "; names and formulas go in quotes"
+    return ""
 
 
 def flattened(table: Mapping[str, Any]) -> dict[str, Any]:
@@ -115,4 +122,7 @@ def flattened(table: Mapping[str, Any]) -> dict[str, Any]:
 
 def _leaves(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in table.items():
-        yield from _leaves(value, f"{prefix}{key}.") if isinstance(value, dict) and value else [(prefix + key, value)]
+        if isinstance(value, dict) and value:
+            yield from _leaves(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value

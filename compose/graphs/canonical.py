@@ -17,7 +17,7 @@ def _local_key(agent: Agent) -> str:
 
 
 def _as_floats(interval: tuple[float, float] | None) -> tuple[float, ...] | None:
-    return interval and tuple(map(float, interval))
+    return None if interval is None else tuple(map(float, interval))
 
 
 def _least_traversal(graph: SiteGraph, component: Sequence[int]) -> tuple[list[tuple[str, list[int]]], list[int]]:

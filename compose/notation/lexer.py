@@ -80,10 +80,13 @@ class Token(NamedTuple):
 
 def tokenize(source: Source) -> Iterator[Token]:
     """Tokens up to the end or the first stray character, on which the parser reports in context."""
-    offset, continued = 0, False
+    offset = 0
+    continued = False
     while found := _TOKEN.match(source.text, offset):
-        kind, offset = found.lastgroup or "end", found.end()
-        text, start = found[kind], found.start(kind)
+        kind = found.lastgroup or "end"
+        text = found[kind]
+        start = found.start(kind)
+        offset = found.end()
         if kind == "comment":
             offset = _comment_end(source, start)
             continue
@@ -136,7 +139,9 @@ class Cursor:
         """The token so far ahead, or else the last."""
         if ahead > len(self._ahead):
             self._ahead.extend(itertools.islice(self._unread, ahead - len(self._ahead)))
-        return self._ahead[min(ahead, len(self._ahead)) - 1] if ahead and self._ahead else self.token
+        if ahead == 0 or not self._ahead:
+            return self.token
+        return self._ahead[min(ahead, len(self._ahead)) - 1]
 
     def advance(self) -> Token:
         self.previous = self.token

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 
 import attrs
@@ -44,7 +43,13 @@ class WrittenSite:
 
     def uses(self) -> Iterator[Site]:
         """What a signature must allow for this to be well typed."""
-        link = self.link if isinstance(self.link, Stub | BoundTo) else None if self.link in (None, WILD) else BOUND
+        link: Stub | BoundTo | None
+        if isinstance(self.link, Stub | BoundTo):
+            link = self.link
+        elif self.link in (None, WILD):
+            link = None
+        else:
+            link = BOUND
         state = None if self.state == WILD else self.state
         yield Site(self.name, link, state, ANY_VALUE if self.is_counter else None)
         if self.is_edited:
@@ -53,11 +58,11 @@ class WrittenSite:
 
 @attrs.define
 class WrittenAgent:
-    """`fate` is "+" for an agent that edit notation creates, and "-" for one that it deletes."""
+    """`sign` is "+" for an agent that edit notation creates, and "-" for one that it deletes."""
 
     token: Token
     sites: dict[str, WrittenSite]
-    fate: str = ""
+    sign: str = ""
 
     @property
     def type(self) -> str:
@@ -91,8 +96,8 @@ def _read_agent(cursor: Cursor) -> WrittenAgent | None:
         if agent.sites.setdefault(site.name, site) is not site:
             raise ModelError(f"site {site.name} appears twice in agent {agent.type}", site.token.place)
         cursor.accept(",")
-    if fate := cursor.accept("+", "-"):
-        agent.fate = fate.kind
+    if sign := cursor.accept("+", "-"):
+        agent.sign = sign.kind
     return agent
 
 
@@ -152,11 +157,13 @@ def _read_counter(cursor: Cursor, site: WrittenSite) -> None:
         elif name := cursor.accept("name"):
             site.variable = name.text
             continue
-        value, (low, high) = _read_signed(cursor), site.test or ANY_VALUE
-        site.test = (
-            max(low, -math.inf if sign.kind == "<" else value),
-            min(high, math.inf if sign.kind == ">" else value),
-        )
+        value = _read_signed(cursor)
+        low, high = site.test or ANY_VALUE
+        if sign.kind in ("=", ">"):
+            low = max(low, value)
+        if sign.kind in ("=", "<"):
+            high = min(high, value)
+        site.test = low, high
     if not site.is_counter or cursor.accept("/"):
         if not cursor.at("+", "-"):
             raise cursor.unexpected("a step, such as += 1")
@@ -178,7 +185,9 @@ def site_graph(agents: Sequence[WrittenAgent]) -> SiteGraph:
         if len(found) != 2:
             count = "only one end" if len(found) == 1 else f"{len(found)} ends"
             raise ModelError(f"bond {number} has {count}; it needs exactly two", found[-1][1].place)
-        partner[found[0][0]], partner[found[1][0]] = found[1][0], found[0][0]
+        (one, _), (other, _) = found
+        partner[one] = other
+        partner[other] = one
 
     def resolved(position: int, site: WrittenSite) -> Site:
         link = site.link if isinstance(site.link, Stub | BoundTo) else partner.get(Bond(position, site.name))
@@ -206,8 +215,9 @@ def unedited(agents: Sequence[WrittenAgent | None], context: str) -> list[Writte
     present = [agent for agent in agents if agent is not None]
     for agent in present:
         edited = [site.token for site in agent.sites.values() if site.is_edited or site.step is not None]
-        if agent.fate or edited:
-            raise ModelError(f"{context} cannot change an agent", (edited or [agent.token])[0].place)
+        if agent.sign or edited:
+            culprit = edited[0] if edited else agent.token
+            raise ModelError(f"{context} cannot change an agent", culprit.place)
     return present
 
 

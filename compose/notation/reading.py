@@ -68,9 +68,8 @@ def rule(text: str, signature: Signature | None = None, functions: Collection[st
         label = terms.cursor.accept("label")
         return read_rules(terms, label.text if label else "")
 
-    first, *others = _read_whole(
-        Source("<rule>", clean_text(require_type(text, str, "a rule"))), read, signature, functions
-    )
+    source = Source("<rule>", clean_text(require_type(text, str, "a rule")))
+    first, *others = _read_whole(source, read, signature, functions)
     if others:
         raise ModelError("a rule with <-> is two rules; write each with ->", first.place)
     return first

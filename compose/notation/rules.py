@@ -34,7 +34,8 @@ def read_rules(terms: TermReader, name: str = "") -> list[Rule]:
     if len(rates) != len(directions):
         wanted = "a rule with <-> needs two rates" if len(directions) == 2 else "two rates need a rule with <->"
         raise ModelError(wanted, at.place)
-    names = (name, name and f"{name}_op")
+    reverse_name = f"{name}_op" if name else ""
+    names = (name, reverse_name)
     return [_rated(rule, own, *rate) for rule, own, rate in zip(directions, names, rates, strict=False)]
 
 
@@ -43,7 +44,9 @@ def _rated(rule: Rule, name: str, formula: Expr, unary: Expr | None, horizon: Ex
     if unary is not None and components > 2:
         raise ModelError(f"a unary rate needs a left side of at most two components, not {components}", rule.place)
     if unary is not None and components < 2:
-        formula, unary, horizon = unary if components else formula, None, None
+        if components == 1:
+            formula = unary
+        unary = horizon = None
     rated = attrs.evolve(rule, name=name, formula=formula, unary=unary, horizon=horizon)
     return rated.with_formulas(lambda part: part.with_locals(read.name for read in rule.reads))
 
@@ -60,7 +63,9 @@ def _read_rate(terms: TermReader) -> tuple[Expr, Expr | None, Expr | None]:
                 terms.cursor.token.place,
             )
         raise kappa_3("a unary rate in round brackets", terms.cursor.token, "write @ binary {unary}")
-    return (formula, *_read_unary(terms)) if unary is None else (formula, unary, horizon)
+    if unary is None:
+        unary, horizon = _read_unary(terms)
+    return formula, unary, horizon
 
 
 def _read_unary(terms: TermReader) -> tuple[Expr | None, Expr | None]:
@@ -88,7 +93,8 @@ def read_changes(terms: TermReader) -> list[Rule]:
 
 def _read_side(terms: TermReader) -> _Side:
     cursor = terms.cursor
-    side = _Side(terms.agents() if at_agent(cursor) or cursor.at("name") else [], [])
+    agents = terms.agents() if at_agent(cursor) or cursor.at("name") else []
+    side = _Side(agents, tokens=[])
     more = cursor.accept("|")
     while more:
         amount = terms.small_number()
@@ -102,9 +108,9 @@ def _read_side(terms: TermReader) -> _Side:
 def _from_edits(terms: TermReader, side: _Side, first: Token) -> Rule:
     pairs: list[tuple[WrittenAgent | None, WrittenAgent | None]] = []
     for agent in filter(None, side.agents):
-        if agent.fate == "+":
+        if agent.sign == "+":
             pairs.append((None, agent))
-        elif agent.fate == "-":
+        elif agent.sign == "-":
             _refuse_edits(agent, "an agent that is deleted cannot also be changed", steps=True)
             pairs.append((agent, None))
         else:
@@ -128,7 +134,7 @@ def _from_arrow(terms: TermReader, left: _Side, right: _Side, first: Token, arro
     for before, after in pairs:
         for agent in filter(None, (before, after)):
             mixed = "a rule with an arrow cannot also use edit notation"
-            if agent.fate:
+            if agent.sign:
                 raise ModelError(mixed, agent.token.place)
             _refuse_edits(agent, mixed, steps=agent is before)
         if before and after:
@@ -188,8 +194,10 @@ def build_rule(
             after = _with_counters_carried(before, after)
         elif after:
             check_creatable(after)
-        left += filter(None, [before])
-        right += filter(None, [after])
+        if before:
+            left.append(before)
+        if after:
+            right.append(after)
     span = Span.between(terms.graph(left), terms.graph(right), kept, {(step.agent, step.site) for step in steps})
     rule = Rule(span, reads=counter_reads(left), steps=tuple(steps), tokens=tuple(tokens), place=first.place)
     return rule.with_formulas(lambda amount: amount.with_locals(read.name for read in rule.reads))

@@ -31,6 +31,7 @@ _ARITY = {**{f"[{name}]": 1 for name in FUNCTIONS}, "[max]": 2, "[min]": 2}
 _PRIMITIVES = (*_ARITY, *(f"[{name}]" for name in (*CLOCKS, "pi", "true", "false", "not", "mod", "?", ":")))
 _BINDING = {"||": 1, "&&": 2, **dict.fromkeys(COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5, "[mod]": 6, "^": 7}
 _ARITHMETIC = _BINDING["+"]
+_COMPARISON = _BINDING["="]
 _CHAINED = ("+", "*", "&&", "||")
 _TOO_LARGE = "this number is too large: the limit is about 1.8e308, and infinity is written inf"
 
@@ -53,7 +54,8 @@ class TermReader:
 
     def graph(self, agents: list[WrittenAgent]) -> SiteGraph:
         graph = site_graph(agents)
-        self.graphs_used += [(graph, agent.token) for agent in agents[:1]]
+        if agents:
+            self.graphs_used.append((graph, agents[0].token))
         return graph
 
     def token_name(self) -> str:
@@ -92,7 +94,8 @@ class TermReader:
             raise
 
     def _expression(self) -> Expr:
-        first, value = self.cursor.token, self._binary(1)
+        first = self.cursor.token
+        value = self._binary(1)
         while self.cursor.accept("[?]"):
             with self.cursor.nested():
                 chosen = self.number()
@@ -101,10 +104,11 @@ class TermReader:
         return value
 
     def _binary(self, least: int) -> Expr:
-        first, value = self.cursor.token, self._small()
+        first = self.cursor.token
+        value = self._small()
         while (binding := self._binding()) >= least:
             operator = _operator(self.cursor.token)
-            operands = [_typed(value, binding < 3, first)]
+            operands = [_typed(value, _joins_conditions(binding), first)]
             while self._binding() and _operator(self.cursor.token) == operator:
                 operands.append(self._right_operand(binding))
                 if operator not in _CHAINED:
@@ -117,8 +121,10 @@ class TermReader:
         if sign.kind in ("<", ">") and self.cursor.at("="):
             raise ModelError(f"Kappa has no {sign.kind}= between numbers; write [not] (…) instead", sign.place)
         first = self.cursor.token
+        is_right_associative = sign.kind == "^"
+        least = binding if is_right_associative else binding + 1
         with self.cursor.nested():
-            operand = _typed(self._binary(binding + (sign.kind != "^")), binding < 3, first)
+            operand = _typed(self._binary(least), _joins_conditions(binding), first)
         return Apply("neg", (operand,)) if sign.kind == "-" else operand
 
     def _binding(self) -> int:
@@ -158,8 +164,10 @@ class TermReader:
             return Apply("not", (self._checked(self._small, condition=True),))
         if word in CLOCKS:
             return Clock(word)
-        operands = tuple([self.small_number() for _ in range(_ARITY.get(token.kind, 0))])
-        return Number(math.pi) if word == "pi" else _within_range(Apply(word, operands), token)
+        if word == "pi":
+            return Number(math.pi)
+        operands = [self.small_number() for _ in range(_ARITY.get(token.kind, 0))]
+        return _within_range(Apply(word, tuple(operands)), token)
 
     def _call(self, name: Token) -> Expr:
         self.cursor.expect("(")
@@ -182,6 +190,10 @@ class TermReader:
         return value
 
 
+def _joins_conditions(binding: int) -> bool:
+    return binding < _COMPARISON
+
+
 def _operator(token: Token) -> str:
     return {"-": "+", "[mod]": "mod"}.get(token.kind, token.kind)
 
@@ -197,14 +209,11 @@ def _within_range(value: Apply, first: Token) -> Apply:
 
 
 def _typed(value: Expr, condition: bool, first: Token) -> Expr:
-    if is_condition(value) != condition:
-        raise ModelError(
-            "expected a condition, such as x > 0, but found a number"
-            if condition
-            else "a condition is not a number; write condition [?] 1 [:] 0",
-            first.place,
-        )
-    return value
+    if is_condition(value) == condition:
+        return value
+    if condition:
+        raise ModelError("expected a condition, such as x > 0, but found a number", first.place)
+    raise ModelError("a condition is not a number; write condition [?] 1 [:] 0", first.place)
 
 
 def _placed(token: Token, check: Callable[..., None], *arguments: object) -> None:

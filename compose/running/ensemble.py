@@ -65,15 +65,20 @@ class Simulator:
         journal = Journal(checkpoint, [engine], [times, posteriors], seed)
         drawn = posterior_draws(posteriors, journal.seed, runs) if draws else []
         warn(_late_notes(self._engine.model, engine.model, drawn))
-        distinct = drawn or [{}] * (1 if engine.deterministic else runs)
-        tasks = {str(number): (number, values) for number, values in enumerate(distinct)}
+        distinct_runs = 1 if engine.deterministic else runs
+        run_values = drawn or [{}] * distinct_runs
+        tasks = {str(number): (number, values) for number, values in enumerate(run_values)}
         compiled = time.perf_counter()
         work = functools.partial(_one_run, attrs.evolve(self, engine=engine), times, journal.seed)
         with Workers(work, engine.releases_gil, jobs, scheduler) as workers:
-            traces = journal.traces(workers, tasks, "Running", progress) * (runs // len(tasks))
-        seconds = (self._compile_seconds + compiled - began, time.perf_counter() - compiled)
+            traces = journal.traces(workers, tasks, "Running", progress)
+        traces *= runs // len(tasks)  # one deterministic run stands for all
+        compile_seconds = self._compile_seconds + compiled - began
+        simulate_seconds = time.perf_counter() - compiled
         _show_output(traces, warn_unwritten)
-        return Result(engine.model, tuple(traces), engine.name, journal.seed, *seconds, tuple(drawn))
+        return Result(
+            engine.model, tuple(traces), engine.name, journal.seed, compile_seconds, simulate_seconds, tuple(drawn)
+        )
 
 
 def _late_notes(prepared: ClosedModel, model: ClosedModel, drawn: list[dict[str, float]]) -> list[Note]:

@@ -19,7 +19,8 @@ _INDEX = re.compile(r"\{(\w+)\}")
 
 def read_measure(text: str, model: ClosedModel) -> Expr:
     """A Kappa expression of observables, parameters and `[T]`, in which `sum(n * 'V{n}')` adds up over a histogram."""
-    place, columns = Place("<expression>", excerpt=text), model.columns
+    place = Place("<expression>", excerpt=text)
+    columns = model.columns
 
     def summed(node: Expr) -> Expr:
         return total(_terms(node, columns)) if isinstance(node, Call) else node
@@ -64,7 +65,8 @@ def _known(node: Name, model: ClosedModel) -> Name:
         known = [*model.columns, *model.constants]
         hint = variable_hint(node.name, known)
         raise ModelError(f"there is no observable or parameter '{node.name}'{hint}", node.place)
-    if (name := resolve(model.source, "variable", node.name)) not in model.constants:
+    name = resolve(model.source, "variable", node.name)
+    if name not in model.constants:
         raise ModelError(f"'{name}' changes during a run; declare it with %obs to record it", node.place)
     return Name(name)
 

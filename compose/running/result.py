@@ -57,7 +57,8 @@ class Result(Displayed):
         """The times at which every run has a row. `$PLOTENTRY` can give single runs more."""
         common = np.unique(self.traces[0].times)
         for trace in self.traces[1:]:
-            common = common if np.array_equal(common, trace.times) else np.intersect1d(common, trace.times)
+            if not np.array_equal(common, trace.times):
+                common = np.intersect1d(common, trace.times)
         return common
 
     @property
@@ -79,8 +80,12 @@ class Result(Displayed):
 
     def evaluate(self, expression: str) -> np.ndarray:
         """An expression of observables, such as `sum(n * 'V{n}') / N`, indexed by run and by position in `times`."""
-        measure, times = read_measure(expression, self.model), self.times
-        models = [with_values(self.model, values) for values in self.draws] or [self.model] * len(self.traces)
+        measure = read_measure(expression, self.model)
+        times = self.times
+        if self.draws:
+            models = [with_values(self.model, values) for values in self.draws]
+        else:
+            models = [self.model] * len(self.traces)
         return np.stack([measured(measure, m, times, run) for m, run in zip(models, self.values, strict=True)])
 
     def table(self) -> pd.DataFrame:
@@ -120,11 +125,14 @@ class Result(Displayed):
 
         With several runs, each name gets its run's number, as in `state.run3.ka`.
         """
-        root, protected, texts = Path(folder).resolve(), {Path(path).resolve() for path in protect}, {}
+        root = Path(folder).resolve()
+        protected = {Path(path).resolve() for path in protect}
+        texts = {}
         for number, trace in enumerate(self.traces):
             for name, text in trace.files.items():
                 path = Path(folder, name)
-                path = path.with_name(f"{path.stem}.run{number}{path.suffix}") if len(self.traces) > 1 else path
+                if len(self.traces) > 1:
+                    path = path.with_name(f"{path.stem}.run{number}{path.suffix}")
                 if not path.resolve().is_relative_to(root) or path.resolve() in protected:
                     raise ModelError(f'the model may not write "{name}": that is outside {root}, or an input or output')
                 texts[path] = text

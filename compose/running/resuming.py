@@ -31,15 +31,18 @@ class Journal:
     """
 
     def __init__(self, path: PathLike | None, engines: Sequence[Engine], settings: Any, seed: int | None) -> None:
-        self._checkpoint, self._recording = Checkpoint(path), path is not None
+        self._checkpoint = Checkpoint(path)
+        self._recording = path is not None
         self._identity = identity_of(engines, settings) if self._recording else ""
         self._seed_is_ours = seed is None
-        self.seed = root_seed(engines[0].model, self._checkpoint.get(self._identity) if seed is None else seed)
-        self._seed_is_kept = self._checkpoint.get(self._identity) == self.seed
+        kept_seed = self._checkpoint.get(self._identity)
+        self.seed = root_seed(engines[0].model, kept_seed if seed is None else seed)
+        self._seed_is_kept = kept_seed == self.seed
 
     def traces(self, workers: Workers, tasks: Mapping[str, Any], description: str, progress: bool) -> list[Trace]:
         """The trace of each task, in order. A task's key stands for the same run whenever the work is the same."""
-        done = {key: trace for key in tasks if (trace := _decoded(self._checkpoint.get(self._full(key))))}
+        recorded = {key: _decoded(self._checkpoint.get(self._full(key))) for key in tasks}
+        done = {key: trace for key, trace in recorded.items() if trace is not None}
         if done:
             report(f"{len(done):,} of {len(tasks):,} runs resumed from the checkpoint", progress)
         missing = {key: task for key, task in tasks.items() if key not in done}

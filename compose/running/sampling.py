@@ -27,9 +27,15 @@ def sample_times(model: ClosedModel, until: float | None, every: float | None, r
         raise UsageError(f"the end time must be finite and at least {start:g}, not {until:g}")
     if every is not None and not 0 < every < math.inf:
         raise UsageError(f"the time between rows must be positive and finite, not {every:g}")
-    first, span = Fraction(repr(start)), Fraction(repr(until)) - Fraction(repr(start))
+    first = Fraction(repr(start))
+    span = Fraction(repr(until)) - first
     every = every or model.option("plotPeriod")
-    step = Fraction(repr(float(every))) if every else span / _DEFAULT_INTERVALS or Fraction(1)
+    if every:
+        step = Fraction(repr(float(every)))
+    elif span:
+        step = span / _DEFAULT_INTERVALS
+    else:
+        step = Fraction(1)
     intervals = math.ceil(span / step * (1 - Fraction(1, 10**12)))
     check_size((intervals + 1) * runs, len(model.observables))
     scale = math.lcm(first.denominator, step.denominator)
@@ -74,8 +80,10 @@ def posterior_draws(posteriors: Sequence[Posterior], root: int, runs: int) -> li
     """Parameter values for each run: one joint draw from each posterior, by weight."""
     draws: list[dict[str, float]] = [{} for _ in range(runs)]
     for number, posterior in enumerate(posteriors):
-        random, weights = np.random.default_rng(run_seed(root, number, 0)), np.array(posterior.weights)
-        for values, row in zip(draws, random.choice(len(weights), runs, p=weights / weights.sum()), strict=True):
+        random = np.random.default_rng(run_seed(root, number, 0))
+        weights = np.array(posterior.weights)
+        rows = random.choice(len(weights), runs, p=weights / weights.sum())
+        for values, row in zip(draws, rows, strict=True):
             values |= {name: column[row] for name, column in posterior.draws.items()}
     if not draws[0]:
         raise UsageError("there is no posterior to draw from: the model has no calibration, or all its values are set")

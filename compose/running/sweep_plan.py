@@ -50,7 +50,8 @@ def planned(loader: Loader, vary: Choices, modules: Choices, settings: Values, e
         raise UsageError("give a parameter to vary, or alternatives for a module")
     if math.prod(map(len, [*values.values(), *alternatives.values()])) > MOST_POINTS:
         raise UsageError(f"the sweep has more than the limit of {MOST_POINTS:,} combinations")
-    plan, cautions = Plan([*alternatives, *values], [], []), Cautions()
+    plan = Plan(axes=[*alternatives, *values], variants=[], points=[])
+    cautions = Cautions()
     for swaps in _combinations(alternatives):
         variants = _Variants(plan.variants, loader, settings, swaps, engine)
         for chosen in _combinations(values):
@@ -91,8 +92,9 @@ class _Variants:
         model = self.loader({**self.settings, **values}, self.swaps)
         own = {name: [key[1] for key in candidates(model, "variable", name)] for name in values}
         check_not_set(model, [*itertools.chain(*own.values())], self.settings, "is varied")
-        for name in values.keys() & self.settings.keys():
-            raise UsageError(f"{name} is varied, so it cannot also be set")
+        for name in values:
+            if name in self.settings:
+                raise UsageError(f"{name} is varied, so it cannot also be set")
         closed = close(model)
         shaping = tuple(name for name, value in values.items() if _shapes(closed, own[name], value))
         self._filed.setdefault(shaping, {})[tuple(values[name] for name in shaping)] = len(self.compiled)

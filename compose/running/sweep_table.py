@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import attrs
 import numpy as np
@@ -18,8 +18,13 @@ from compose.semantics.trace import Trace
 if TYPE_CHECKING:
     import pandas as pd
 
-Block = tuple[tuple[float | str, ...], list[str], list[Trace]]
-"""One combination: its labels, the names of its observables, and its runs."""
+
+class PointRuns(NamedTuple):
+    """One combination: its labels, the names of its observables, and its runs."""
+
+    labels: tuple[float | str, ...]
+    columns: list[str]
+    traces: list[Trace]
 
 
 @attrs.frozen(eq=False)
@@ -27,15 +32,15 @@ class SweepTable:
     """An observable that some alternative lacks is NaN in that alternative's rows."""
 
     axes: Sequence[str]
-    blocks: Sequence[Block]
+    points: Sequence[PointRuns]
     seed: int
 
     def __attrs_post_init__(self) -> None:
-        if any(trace.printed or trace.files for _, _, traces in self.blocks for trace in traces):
+        if any(trace.printed or trace.files for point in self.points for trace in point.traces):
             warn([Note("a sweep keeps only observables, not what $PRINT, $SNAPSHOT and $STOP write")])
 
     def _observables(self) -> list[str]:
-        return list(dict.fromkeys(name for _, names, _ in self.blocks for name in names))
+        return list(dict.fromkeys(name for point in self.points for name in point.columns))
 
     def _header(self) -> list[str]:
         rest = ["run", "time", *self._observables()]
@@ -43,7 +48,7 @@ class SweepTable:
 
     def _runs(self) -> Iterator[tuple[tuple[float | str, ...], int, np.ndarray, np.ndarray]]:
         position = {name: at for at, name in enumerate(self._observables())}
-        for labels, names, traces in self.blocks:
+        for labels, names, traces in self.points:
             for number, trace in enumerate(traces):
                 values = np.full((len(trace.times), len(position)), np.nan)
                 values[:, [position[name] for name in names]] = trace.values
@@ -56,7 +61,8 @@ class SweepTable:
         keys = pd.DataFrame([(*own, number) for own, number in zip(labels, numbers, strict=True)])
         keys = keys.loc[keys.index.repeat([len(own) for own in times])].reset_index(drop=True)
         frame = pd.concat([keys, pd.DataFrame(np.column_stack([np.concatenate(times), np.vstack(values)]))], axis=1)
-        frame.columns, frame.attrs["seed"] = self._header(), self.seed
+        frame.columns = self._header()
+        frame.attrs["seed"] = self.seed
         return frame
 
     def lines(self) -> Iterator[str]:

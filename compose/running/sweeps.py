@@ -19,7 +19,7 @@ from compose.running.parallel.workers import Workers
 from compose.running.resuming import Journal
 from compose.running.sampling import check_count, check_size, run_seed, sample_times
 from compose.running.sweep_plan import Choices, Plan, Point, planned
-from compose.running.sweep_table import SweepTable
+from compose.running.sweep_table import PointRuns, SweepTable
 from compose.semantics.trace import Trace
 
 if TYPE_CHECKING:
@@ -72,25 +72,29 @@ def run_plan(
     check_count("runs", runs)
     engines = [engine_for(variant) for variant in plan.variants]
     times = [sample_times(engine.model, until, every) for engine in engines]
-    check_size(runs * sum(len(times[p.variant]) for p in plan.points), max(len(p.columns) for p in plan.points))
+    rows = runs * sum(len(times[point.variant]) for point in plan.points)
+    check_size(rows, max(len(point.columns) for point in plan.points))
     distinct = [1 if engines[point.variant].deterministic else runs for point in plan.points]
     tasks = {f"{at} {run}": (plan.points[at], run) for at, count in enumerate(distinct) for run in range(count)}
     journal = Journal(checkpoint, engines, [times, [(p.variant, p.values) for p in plan.points]], seed)
     work = _Runner(plan.variants, times, journal.seed)
     with Workers(work, all(e.releases_gil for e in engines), jobs, scheduler) as workers:
         traces = iter(journal.traces(workers, tasks, "Sweeping", progress))
-    blocks = [
-        (point.labels, point.columns, list(itertools.islice(traces, count)) * (runs // count))
-        for point, count in zip(plan.points, distinct, strict=True)
-    ]
-    return SweepTable(plan.axes, blocks, journal.seed)
+    points = []
+    for point, count in zip(plan.points, distinct, strict=True):
+        own = list(itertools.islice(traces, count))
+        own *= runs // count  # one deterministic run stands for all
+        points.append(PointRuns(point.labels, point.columns, own))
+    return SweepTable(plan.axes, points, journal.seed)
 
 
 class _Runner:
     """Does one run of one point. The runs of a point come in a row, so it keeps the last point's engine."""
 
     def __init__(self, variants: Sequence[Simulator], times: Sequence[np.ndarray], root: int) -> None:
-        self._variants, self._times, self._root = variants, times, root
+        self._variants = variants
+        self._times = times
+        self._root = root
         self._last: tuple[Point, Engine] | None = None
 
     def __call__(self, task: tuple[Point, int], poll: Poll) -> Trace:

@@ -38,7 +38,8 @@ def fresh_curves(problem: Problem, workers: Workers, found: Calibration, seed: i
     blank = np.full_like(problem.observed, np.nan)
     shown = [blank if outcome.curves is None else outcome.curves for outcome in (typical, *outcomes[:_CURVES_DRAWN])]
     curves = np.stack(shown, axis=1)
-    at_centre, drawn = (dict(zip(problem.measures, part, strict=True)) for part in (curves[:, 0], curves[:, 1:]))
+    at_centre = dict(zip(problem.measures, curves[:, 0], strict=True))
+    drawn = dict(zip(problem.measures, curves[:, 1:], strict=True))
     return typical.distance, Curves(problem.data, at_centre, drawn)
 
 
@@ -69,7 +70,8 @@ def flat_share(problem: Problem, workers: Workers, population: Population) -> fl
 
 
 def shortfalls(search: Search, population: Population, trials: Trials, flat: float) -> Iterator[str]:
-    threshold, size = population.distances.max(), effective_size(population.weights)
+    threshold = population.distances.max()
+    size = effective_size(population.weights)
     if trials.failed:
         yield f"{trials.failed:,} simulations failed and were rejected. The first: {trials.first_failure}"
     if 0 < search.tolerance < threshold:

@@ -71,12 +71,12 @@ def fit(
     chosen = _chosen(source, priors, set or {})
     simulator = prepare(source, engine, set={name: prior.value(0.5) for name, prior in chosen.items()})
     compiled = engine_for(simulator)
-    series = read_data(
-        data, Wanted(match or compiled.model.columns, bool(match), time), decimal, compiled.model.start_time
-    )
+    wanted = Wanted(match or compiled.model.columns, required=bool(match), time=time)
+    series = read_data(data, wanted, decimal, compiled.model.start_time)
     texts = {name: match[name] if match else name for name in series.series}
     problem = Problem(simulator, series, texts, runs)
-    journal, identity = Checkpoint(checkpoint), problem.identity()
+    journal = Checkpoint(checkpoint)
+    identity = problem.identity()
     if journal.holds_only_other_work(identity):
         report("the checkpoint is of another model, other data or another version: starting afresh", progress)
 
@@ -142,17 +142,21 @@ def _check_continuous(model: Model, priors: Mapping[str, Prior]) -> None:
 def _seed(model: ClosedModel, seed: int | None, journal: Checkpoint, identity: str) -> int:
     """A fit that is given no seed resumes with the one that it had."""
     recorded = journal.get(identity)
-    root = root_seed(model, int(recorded) if seed is None and recorded is not None else seed)
+    if seed is None and recorded is not None:
+        seed = int(recorded)
+    root = root_seed(model, seed)
     journal.put(identity, root)
     return root
 
 
 def _summarised(model: Model, priors: Mapping[str, Prior], population: Population) -> dict[str, Fitted]:
-    centre, parameters = central_row(population.values, population.weights, population.distances), {}
+    centre = central_row(population.values, population.weights, population.distances)
+    parameters = {}
     for (name, prior), values in zip(priors.items(), population.values.T, strict=True):
         ends = quantiles(values, population.weights, INTERVAL)
         low, high, *draws = shortened(np.concatenate([ends, values])).tolist()
         own = model.origins_of(("variable", name))[0].name
-        rules, replaces = owners(model, name), value_set(model, name, ["assembly"])
+        rules = owners(model, name)
+        replaces = value_set(model, name, ["assembly"])
         parameters[name] = Fitted(own, draws[centre], rules, tuple(draws), (low, high), str(prior), replaces)
     return parameters

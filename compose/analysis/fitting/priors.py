@@ -32,26 +32,37 @@ class Prior:
         >>> round(read_prior("k", "loguniform(1, 100)").value(0.5), 9)
         10.0
         """
-        origin, scale = self.first, self.second
-        if self.bounded:
-            low, high = (math.log(origin), math.log(scale)) if self.logarithmic else (origin, scale)
-            origin, scale = low, high - low
-        position = origin + scale * coordinate
-        return math.exp(min(position, _LARGEST_EXPONENT)) if self.logarithmic else position
+        if not self.bounded:
+            position = self.first + self.second * coordinate
+        elif self.logarithmic:
+            low, high = math.log(self.first), math.log(self.second)
+            position = low + (high - low) * coordinate
+        else:
+            position = self.first + (self.second - self.first) * coordinate
+        if self.logarithmic:
+            return math.exp(min(position, _LARGEST_EXPONENT))
+        return position
+
+
+def _parsed(text: str) -> Prior | None:
+    found = _FORM.fullmatch("".join(str(text).lower().split()))
+    if found is None:
+        return None
+    log, family, first, second = found.groups()
+    try:
+        return Prior(logarithmic=log is not None, bounded=family == "uniform", first=float(first), second=float(second))
+    except ValueError:
+        return None
 
 
 def read_prior(name: str, text: str) -> Prior:
-    found = _FORM.fullmatch("".join(str(text).lower().split()))
-    try:
-        prior = found and Prior(bool(found[1]), found[2] == "uniform", float(found[3]), float(found[4]))
-    except ValueError:
-        prior = None
-    if not prior or not math.isfinite(prior.second - prior.first):
+    prior = _parsed(text)
+    if prior is None or not math.isfinite(prior.second - prior.first):
         raise UsageError(f"the prior of {name} must be {_FORMS}, with finite numbers, but is {text}")
-    if prior.second <= (prior.first if prior.bounded else 0):
-        raise UsageError(
-            f"the prior of {name}, {prior}, needs {'LOW < HIGH' if prior.bounded else 'a positive spread'}"
-        )
+    if prior.bounded and prior.second <= prior.first:
+        raise UsageError(f"the prior of {name}, {prior}, needs LOW < HIGH")
+    if not prior.bounded and prior.second <= 0:
+        raise UsageError(f"the prior of {name}, {prior}, needs a positive spread")
     if prior.bounded and prior.logarithmic and prior.first <= 0:
         raise UsageError(f"the prior of {name}, {prior}, needs positive bounds")
     return prior

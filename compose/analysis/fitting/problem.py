@@ -69,17 +69,18 @@ class Problem:
         with np.errstate(all="ignore"):
             distance = math.sqrt(np.mean((curves - observed)[~np.isnan(observed)] ** 2))
         if not math.isfinite(distance):
-            return TrialOutcome(
-                math.inf, failure=ModelError("an expression to match is undefined or infinite at some time")
-            )
+            failure = ModelError("an expression to match is undefined or infinite at some time")
+            return TrialOutcome(math.inf, failure=failure)
         return TrialOutcome(distance, curves if trial.keep_curves else None)
 
     def _curves(self, trial: Trial, poll: Poll) -> np.ndarray:
-        engine, times = engine_for(self.simulator, trial.values), self.data.times
+        engine = engine_for(self.simulator, trial.values)
+        times = self.data.times
         measures = self.measures
         if engine.model.observables is not engine_for(self.simulator).model.observables:
             measures = self._read(engine.model)  # other bounds give a histogram other bins
-        sampled, runs = np.union1d([engine.model.start_time], times), []
+        sampled = np.union1d([engine.model.start_time], times)
+        runs = []
         for number in range(1 if engine.deterministic else self.runs):
             trace = engine.run(sampled, run_seed(trial.seed, number), poll)
             rows = trace.values[rows_at(trace, times)]

@@ -79,7 +79,8 @@ def last_population(search: Search, trials: Trials) -> Population:
 
 class _Sampler:
     def __init__(self, search: Search, trials: Trials) -> None:
-        self.search, self.trials = search, trials
+        self.search = search
+        self.trials = trials
         self.prior = StandardPrior(np.array([prior.bounded for prior in search.priors.values()]))
         self.rounds = itertools.count()
 
@@ -92,7 +93,9 @@ class _Sampler:
 
     def after(self, last: Population) -> Population | None:
         threshold = max(next_threshold(last.distances), self.search.tolerance)
-        points, weights, close = _points(last.particles), last.weights, last.distances <= threshold
+        points = _points(last.particles)
+        weights = last.weights
+        close = last.distances <= threshold
         lacking = self.search.particles // _PARTICLES_PER_SCOUT - close.sum()
         if lacking > 0:
             # The particles on a plateau say little about what lies below it.
@@ -119,7 +122,8 @@ class _Sampler:
 
     def _accepted(self, title: str, proposal: StandardPrior | Mixture, threshold: float, wanted: int) -> list[Particle]:
         """Fewer than `wanted` if the trials that are allowed run out."""
-        search, accepted = self.search, []
+        search = self.search
+        accepted = []
         most = _MOST_TRIALS_PER_PARTICLE * search.particles
         asked, answered = itertools.tee(itertools.islice(self._proposed(proposal, next(self.rounds)), most))
         with (
@@ -130,13 +134,15 @@ class _Sampler:
                 if distance <= threshold:
                     accepted.append(Particle(point, trial, distance))
                     advance()
-                if len(accepted) == wanted or self.trials.failed == self.trials.count == search.particles:
+                all_have_failed = self.trials.failed == self.trials.count == search.particles
+                if len(accepted) == wanted or all_have_failed:
                     break
         return accepted
 
     def _proposed(self, proposal: StandardPrior | Mixture, round_: int) -> Iterator[tuple[np.ndarray, Trial]]:
         """Points outside the prior are dropped. That scales every weight alike, so it needs no correction."""
-        seed, numbers = self.search.seed, itertools.count()
+        seed = self.search.seed
+        numbers = itertools.count()
         random = np.random.default_rng(run_seed(seed, round_, 0, 0))
         while True:
             points = proposal.draw(random, _PROPOSALS_AT_ONCE)

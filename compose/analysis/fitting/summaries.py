@@ -33,7 +33,9 @@ def central_row(values: np.ndarray, weights: np.ndarray, distances: np.ndarray) 
     ranks = np.empty_like(values)
     for column, order in enumerate(np.argsort(values, axis=0).T):
         ranks[order, column] = np.cumsum(weights[order]) - weights[order] / 2
-    return int(np.argmin(np.where(distances <= np.median(distances), ((ranks - 0.5) ** 2).sum(axis=1), np.inf)))
+    off_centre = ((ranks - 0.5) ** 2).sum(axis=1)
+    is_close = distances <= np.median(distances)
+    return int(np.argmin(np.where(is_close, off_centre, np.inf)))
 
 
 def rounded(value: float, digits: int = _DIGITS) -> float:

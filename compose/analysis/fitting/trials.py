@@ -18,14 +18,17 @@ class Trials:
     """Counts the distances that it has given, those among them that it recalled, and those that failed."""
 
     def __init__(self, workers: Workers, checkpoint: Checkpoint, identity: str) -> None:
-        self._workers, self._checkpoint, self._identity = workers, checkpoint, identity
+        self._workers = workers
+        self._checkpoint = checkpoint
+        self._identity = identity
         self.count = self.recalled = self.failed = 0
         self.first_failure: ComposeError | None = None
 
     def distances(self, trials: Iterable[Trial]) -> Generator[float, None, None]:
         rest = iter(trials)
         for trial in rest:
-            if (distance := self._checkpoint.get(self._key(trial))) is None:
+            distance = self._checkpoint.get(self._key(trial))
+            if distance is None:
                 yield from self._simulated(itertools.chain([trial], rest))
                 return
             if distance == math.inf and self.first_failure is None:
@@ -33,7 +36,8 @@ class Trials:
                 continue
             self.count += 1
             self.recalled += 1
-            self.failed += distance == math.inf
+            if distance == math.inf:
+                self.failed += 1
             yield distance
 
     def _simulated(self, trials: Iterable[Trial]) -> Generator[float, None, None]:
@@ -42,8 +46,10 @@ class Trials:
             for outcome, trial in zip(outcomes, answered, strict=True):
                 self._checkpoint.put(self._key(trial), outcome.distance)
                 self.count += 1
-                self.failed += outcome.failure is not None
-                self.first_failure = self.first_failure or outcome.failure
+                if outcome.failure is not None:
+                    self.failed += 1
+                if self.first_failure is None:
+                    self.first_failure = outcome.failure
                 yield outcome.distance
 
     def _key(self, trial: Trial) -> str:

@@ -20,17 +20,18 @@ from compose.rules.rule import Rule
 
 def cases_held(onset: Onset, linear: Linearisation, free: np.ndarray, named: np.ndarray) -> np.ndarray:
     """`named` counts the embeddings of the infected patterns in each species."""
-    fluxes = [flux for flux in linear.fluxes if not flux.process.signed]
+    fluxes = [flux for flux in linear.fluxes if not flux.reaction.signed]
     if not fluxes:
         return named
     counts = [len(flux.exposure) for flux in fluxes]
     firing = np.concatenate([flux.firing for flux in fluxes])
-    change = sparse.csc_array(sparse.hstack([flux.block.change for flux in fluxes]))[:, firing]
-    creates = np.repeat([bool(flux.process.rule.span.created) for flux in fluxes], counts)[firing]
+    change = sparse.csc_array(sparse.hstack([flux.table.change for flux in fluxes]))[:, firing]
+    creates = np.repeat([bool(flux.reaction.rule.span.created) for flux in fluxes], counts)[firing]
     ceilings = np.repeat(_ceilings(onset, fluxes, free, named.max()), counts)[firing]
 
     carriers = sparse.diags_array(linear.carriers.astype(float))
-    made, used = carriers @ change.maximum(0), carriers @ (-change).maximum(0)
+    made = carriers @ change.maximum(0)
+    used = carriers @ (-change).maximum(0)
     takes_a_host = (free & onset.species) @ (-change).maximum(0) > 0
     moves = ((used > 0).sum(axis=0) == 1) & ~takes_a_host
     one_for_one = moves & (onset.species @ made < 1 + 1e-9)
@@ -59,7 +60,7 @@ def _with_earlier_stages(
 
 def _ceilings(onset: Onset, fluxes: Sequence[InfectedFlux], free: np.ndarray, most: float) -> list[float]:
     """How many cases a rule can show its reactant to have held. One that may infect within a complex shows just one."""
-    return [1.0 if most <= 1 or _may_infect(onset, flux.process.rule, free) else most for flux in fluxes]
+    return [1.0 if most <= 1 or _may_infect(onset, flux.reaction.rule, free) else most for flux in fluxes]
 
 
 def _may_infect(onset: Onset, rule: Rule, free: np.ndarray) -> bool:

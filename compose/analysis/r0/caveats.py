@@ -18,11 +18,12 @@ _MATERIAL_DIFFERENCE = 0.05
 
 def varying_rate_notes(invasion: Invasion) -> Iterator[Note]:
     """One note for each cause, with the first rule that it affects. Rules that cannot affect the infected get none."""
-    onset, readers = invasion.onset, dict[Expr, Rule]()
-    for process in onset.processes:
-        if process.changes(invasion.rest.relevant):
-            for leaf in onset.leaves(process.rate):
-                readers.setdefault(leaf, process.rule)
+    onset = invasion.onset
+    readers: dict[Expr, Rule] = {}
+    for reaction in onset.reactions:
+        if reaction.changes(invasion.rest.relevant):
+            for leaf in onset.leaves(reaction.rate):
+                readers.setdefault(leaf, reaction.rule)
     start = number_text(onset.model.start_time)
     for clock in (TIME, Clock("E")):
         if (rule := readers.get(clock)) is not None:
@@ -31,7 +32,8 @@ def varying_rate_notes(invasion: Invasion) -> Iterator[Note]:
                 f"time {start}, so need not tell whether cases grow later",
                 rule.place,
             )
-    for effect in (effect for step in onset.pending for effect in step.effects if effect.kind in ("update", "token")):
+    effects = [effect for step in onset.pending for effect in step.effects if effect.kind in ("update", "token")]
+    for effect in effects:
         target = Name(effect.target) if effect.kind == "update" else Amount(effect.target)
         if (rule := readers.pop(target, None)) is not None:
             yield Note(

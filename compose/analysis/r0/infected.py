@@ -7,10 +7,11 @@ from collections.abc import Iterable, Sequence
 from compose.analysis.qualified import qualified_pattern
 from compose.base.errors import UsageError
 from compose.expressions.trees import ZERO, Apply, Count, Expr, Name
-from compose.graphs.sitegraph import BOUND, BoundTo, SiteGraph
+from compose.graphs.sitegraph import SiteGraph
 from compose.model.closing.closed import ClosedModel
 from compose.model.naming import candidates, resolve
 from compose.model.parts import Init
+from compose.rules.validity import vague_sites
 
 Infected = str | SiteGraph | Sequence[str | SiteGraph] | None
 
@@ -26,7 +27,8 @@ def infected_patterns(closed: ClosedModel, infected: Infected) -> list[SiteGraph
     if not isinstance(given, Iterable | None):
         raise _not_a_pattern(given)
     patterns = [pattern for item in given or () for pattern in _patterns_of(closed, item)]
-    patterns = patterns or _counted_by(closed, _default_observable(closed))
+    if not patterns:
+        patterns = _counted_by(closed, _default_observable(closed))
     for pattern in patterns:
         if len(pattern.components()) != 1:
             raise UsageError(
@@ -42,10 +44,12 @@ def _not_a_pattern(item: object) -> UsageError:
 def _patterns_of(closed: ClosedModel, item: str | SiteGraph) -> list[SiteGraph]:
     if not isinstance(item, str | SiteGraph):
         raise _not_a_pattern(item)
-    if isinstance(item, str) and (name := item.strip().strip("'")) in closed.columns:
-        return _counted_by(closed, name)
-    if isinstance(item, str) and "(" not in item:
-        return _counted_by(closed, resolve(closed.source, "observable", name))
+    if isinstance(item, str):
+        name = item.strip().strip("'")
+        if name in closed.columns:
+            return _counted_by(closed, name)
+        if "(" not in item:
+            return _counted_by(closed, resolve(closed.source, "observable", name))
     return [qualified_pattern(closed.source, item)]
 
 
@@ -83,7 +87,8 @@ def _counted(closed: ClosedModel, node: Expr, known: dict[str, list[SiteGraph] |
         case Count(pattern):
             return [pattern]
         case Name(name):
-            if isinstance(found := known[name], _NoCount):
+            found = known[name]
+            if isinstance(found, _NoCount):
                 raise found
             return found
         case Apply("/", (numerator, _)):
@@ -91,7 +96,8 @@ def _counted(closed: ClosedModel, node: Expr, known: dict[str, list[SiteGraph] |
         case Apply("if", (condition, *branches)):
             return _counted(closed, Apply("+", tuple(branches)), known) or _counted(closed, condition, known)
         case Apply(operator, operands):
-            counting = [found for operand in operands if (found := _counted(closed, operand, known))]
+            by_operand = [_counted(closed, operand, known) for operand in operands]
+            counting = [patterns for patterns in by_operand if patterns]
             scaled_down = operator == "*" and any((closed.value(operand) or 0) < 0 for operand in operands)
             if counting and (operator == "neg" or scaled_down):
                 raise _NoCount("subtracts")
@@ -109,10 +115,7 @@ def first_cases(closed: ClosedModel, patterns: Sequence[SiteGraph]) -> list[Init
 
 def _is_creatable(pattern: SiteGraph, closed: ClosedModel) -> bool:
     """Whether it has no wildcard, and only states that some rule mentions."""
-    sites = [site for agent in pattern for site in agent.sites]
-    if any(
-        s.link is BOUND or isinstance(s.link, BoundTo) or (s.counter and s.counter[0] != s.counter[1]) for s in sites
-    ):
+    if any(vague for agent in pattern for vague in vague_sites(agent)):
         return False
     written = [agent for rule in closed.rules for agent in rule.right]
     states = [(agent.type, site.name, site.state) for agent in pattern for site in agent.sites if site.state]

@@ -14,6 +14,7 @@ from compose.meanfield import solvers
 
 _SETTLED = 1e-7
 _HORIZONS = (1e2, 1e3, 1e4, 1e5)
+_MOST_STEPS = 20_000
 
 
 class InfectionFree:
@@ -24,7 +25,8 @@ class InfectionFree:
     """
 
     def __init__(self, onset: Onset, infected: np.ndarray) -> None:
-        self._onset, self._infected = onset, infected
+        self._onset = onset
+        self._infected = infected
         self.relevant = self._affecting_the_infected()
         self._conversions = self._converting()
         self.free = self._free_coordinates()
@@ -36,26 +38,31 @@ class InfectionFree:
             raise _no_such_state()
 
     def _affecting_the_infected(self) -> np.ndarray:
-        """A row depends on its reactants, and on a node for its block: the other blocks, and what the rate reads."""
+        """A row depends on its reactants, and on a node for its table: the other tables, and what the rate reads."""
         onset = self._onset
-        direct, changed, read = sparse.csr_array((onset.size, onset.size)), [], []
-        for process in onset.processes:
-            by_rate = np.flatnonzero(onset.read_by(process.rate))
-            for block in process.blocks:
-                direct += abs(block.change) @ block.taken.T
-                changed.append(block.change.indices)
-                read.append(np.concatenate([by_rate, *(b.reactants.ravel() for b in process.blocks if b is not block)]))
+        direct = sparse.csr_array((onset.size, onset.size))
+        changed = []
+        read = []
+        for reaction in onset.reactions:
+            by_rate = np.flatnonzero(onset.read_by(reaction.rate))
+            for table in reaction.tables:
+                direct += abs(table.change) @ table.taken.T
+                changed.append(table.change.indices)
+                others = [other.reactants.ravel() for other in reaction.tables if other is not table]
+                read.append(np.concatenate([by_rate, *others]))
         edges = sparse.block_array([[direct, _marks(changed, onset.size).T], [_marks(read, onset.size), None]])
         return reached(edges.T, self._infected)
 
     def _converting(self) -> sparse.csr_array:
         """An entry in row i and column j says that some rule turns species j into i."""
-        size, blocks = self._onset.size, (block for process in self._onset.processes for block in process.blocks)
-        return sparse.csr_array(sum((block.made @ block.used.T for block in blocks), sparse.csr_array((size, size))))
+        size = self._onset.size
+        tables = (table for reaction in self._onset.reactions for table in reaction.tables)
+        return sparse.csr_array(sum((table.made @ table.used.T for table in tables), sparse.csr_array((size, size))))
 
     def _closure(self, seeds: np.ndarray) -> np.ndarray | None:
         """All that arises from these initial amounts, or `None` if infection does."""
-        onset, present = self._onset, seeds.copy()
+        onset = self._onset
+        present = seeds.copy()
         while not (present & self._infected).any():
             probe = np.where(seeds, onset.state, present * 1e-3)
             fresh = (onset.derivative(probe) != 0) & ~present & onset.amounts
@@ -68,15 +75,18 @@ class InfectionFree:
         """Latent cases may be among the seeds. Those that infection could have made, and rare ones, are suspected."""
         onset, state = self._onset, self._onset.state
         seeds = (state != 0) & ~self._infected & onset.amounts
-        if (free := self._closure(seeds)) is not None:
+        free = self._closure(seeds)
+        if free is not None:
             return free
         innocent = np.zeros(onset.size, bool)
-        if (free := self._closure(innocent)) is None:
+        free = self._closure(innocent)
+        if free is None:
             raise _no_such_state()
         downstream = reached(onset.promotions(), self._infected)
         for seed in sorted(np.flatnonzero(seeds), key=lambda index: (downstream[index], -state[index])):
             innocent[seed] = True
-            if (larger := self._closure(innocent)) is None:
+            larger = self._closure(innocent)
+            if larger is None:
                 innocent[seed] = False
             else:
                 free = larger
@@ -100,11 +110,11 @@ class InfectionFree:
     def _catching(self, ill: np.ndarray) -> np.ndarray:
         """Those of the ill whose state a rule changes by way of another of them."""
         catching = np.zeros(len(ill), bool)
-        for process in self._onset.processes:
-            taking_part = sum(ill[block.reactants].any(axis=0).sum() for block in process.blocks)
-            if taking_part > 1 or ill[self._onset.read_by(process.rate)].any():
-                for block in process.blocks:
-                    catching |= block.used @ (ill @ block.made) > 0
+        for reaction in self._onset.reactions:
+            taking_part = sum(ill[table.reactants].any(axis=0).sum() for table in reaction.tables)
+            if taking_part > 1 or ill[self._onset.read_by(reaction.rate)].any():
+                for table in reaction.tables:
+                    catching |= table.used @ (ill @ table.made) > 0
         return catching
 
     def _counted_back(self) -> np.ndarray:
@@ -122,7 +132,8 @@ class InfectionFree:
 
     def _relaxed(self) -> np.ndarray | None:
         """What the relevant turn into moves too, to tell a population that dies out from one that is all vaccinated."""
-        onset, state = self._onset, self.initial.copy()
+        onset = self._onset
+        state = self.initial.copy()
         watched = self.free & self.relevant
         if not onset.derivative(state)[watched].any():
             return state
@@ -130,7 +141,9 @@ class InfectionFree:
         rest = _equilibrium(onset.problem(state, moving), state[moving], watched[moving])
         if rest is None:
             return None
-        before, after = state[moving][onset.species[moving]].sum(), rest[onset.species[moving]].sum()
+        is_species = onset.species[moving]
+        before = state[moving][is_species].sum()
+        after = rest[is_species].sum()
         if after < 1e-6 * min(before, 1):
             return None
         state[moving] = rest
@@ -153,13 +166,18 @@ def _equilibrium(problem: solvers.InitialValueProblem, state: np.ndarray, watche
     """Solve over longer and longer times, in units of the slowest rate, until none of the `watched` changes."""
     rates = np.abs(problem.jacobian(0, state).whole().data)
     slowest = rates[rates > 1e-9 * rates.max(initial=0)].min(initial=math.inf)
-    ceiling, budget = 1e12 * max(np.abs(state).max(), 1), 20_000
+    if not math.isfinite(slowest):
+        slowest = 1
+    ceiling = 1e12 * max(np.abs(state).max(), 1)
+    steps_left = _MOST_STEPS
     for horizon in _HORIZONS:
         before = state
         try:
-            for solver in solvers.steps(problem, 0, horizon / (slowest if math.isfinite(slowest) else 1), state):
-                state, budget = solver.y.copy(), budget - 1
-                if not (np.abs(state[watched]).max() < ceiling and budget):
+            for solver in solvers.steps(problem, 0, horizon / slowest, state):
+                state = solver.y.copy()
+                steps_left -= 1
+                is_bounded = np.abs(state[watched]).max() < ceiling
+                if steps_left == 0 or not is_bounded:
                     return None
         except ModelError:
             return None

@@ -26,9 +26,11 @@ class Invasion:
     """The first cases of an infection, in a population at `rest`."""
 
     def __init__(self, onset: Onset, patterns: Sequence[SiteGraph]) -> None:
-        self.onset, self._named = onset, np.zeros(onset.size)
+        self.onset = onset
+        self._named = np.zeros(onset.size)
         for pattern in patterns:
-            if not (matches := onset.matches(pattern)).any():
+            matches = onset.matches(pattern)
+            if not matches.any():
                 raise ModelError(f"no complex that can arise matches {pattern}; give the model an initial case")
             self._named = np.maximum(self._named, matches)
         self.rest = InfectionFree(onset, self._named > 0)
@@ -36,17 +38,22 @@ class Invasion:
     def radius(self, state: np.ndarray) -> tuple[float, list[Note]]:
         """R0 if the uninfected are in this state, and what there is to say of the rates there."""
         linear = Linearisation(self.onset, self.rest, state, self._named > 0)
-        cases, jacobian = cases_held(self.onset, linear, self.rest.free, self._named), linear.jacobian
-        gains = (flux.times(_gains(flux.block, cases)) for flux in linear.fluxes if not flux.process.signed)
+        cases = cases_held(self.onset, linear, self.rest.free, self._named)
+        jacobian = linear.jacobian
+        gains = (flux.times(_gains(flux.table, cases)) for flux in linear.fluxes if not flux.reaction.signed)
         carriers = sparse.diags_array(linear.carriers.astype(float))
         new = sparse.csr_array(carriers @ sum(gains, sparse.csr_array(jacobian.shape)) @ carriers)
         kept = np.flatnonzero(reached(jacobian + new, new.sum(axis=1) > 0) & reached(jacobian.T, new.sum(axis=0) > 0))
-        return _radius(new[kept][:, kept], (new - jacobian)[kept][:, kept]) if kept.size else 0.0, linear.notes
+        if not kept.size:
+            return 0.0, linear.notes
+        leaving = new - jacobian
+        return _radius(new[kept][:, kept], leaving[kept][:, kept]), linear.notes
 
 
-def _gains(block: ReactantTable, cases: np.ndarray) -> sparse.csr_array:
+def _gains(table: ReactantTable, cases: np.ndarray) -> sparse.csr_array:
     """Of each row's products, the share that stands for a rise in the number of cases."""
-    made, rise = sparse.diags_array((cases > 0).astype(float)) @ block.made, cases @ block.change
+    made = sparse.diags_array((cases > 0).astype(float)) @ table.made
+    rise = cases @ table.change
     return made @ sparse.diags_array(np.where(rise > 1e-9, rise / np.maximum(cases @ made, 1e-9), 0))
 
 

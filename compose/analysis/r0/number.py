@@ -92,7 +92,8 @@ def _root(radius: Callable[[float], float], start: float, target: float, paramet
     """R0 is most often proportional to a parameter, or inversely so, and those guesses come first."""
     seen = {start: radius(start)}
     guess = [target / seen[start]] if 0 < seen[start] < math.inf else []
-    for value in (*(start * factor**power for factor in (*guess, *_WIDENINGS) for power in (1, -1)), 0.0):
+    values = [start * factor**power for factor in (*guess, *_WIDENINGS) for power in (1, -1)]
+    for value in (*values, 0.0):
         with contextlib.suppress(ModelError):
             seen[value] = radius(value)
         if math.isclose(seen.get(value, 0), target, rel_tol=1e-10):

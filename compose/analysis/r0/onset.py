@@ -51,15 +51,15 @@ class ReactantTable(NamedTuple):
 
 @attrs.frozen(eq=False)
 class OnsetReaction:
-    """One row of each block fires at `rate` times their weights and reactants. A `signed` one only moves a token."""
+    """One row of each table fires at `rate` times their weights and reactants. A `signed` one only moves a token."""
 
     rule: Rule
     rate: Expr
-    blocks: tuple[ReactantTable, ...]
+    tables: tuple[ReactantTable, ...]
     signed: bool
 
     def changes(self, coordinates: np.ndarray) -> bool:
-        return any(coordinates[block.change.indices].any() for block in self.blocks)
+        return any(coordinates[table.change.indices].any() for table in self.tables)
 
 
 class Onset:
@@ -71,26 +71,25 @@ class Onset:
         self._course = course = Course(system, model, model.start_time, math.inf)
         fast = course.fast_meetings(system.recurring_meetings(course.state), 1.0)
         self._flow = system.flow([*system.finite, *fast], model) if fast else equations.flow
-        self.state, self.size = course.state, len(course.state)
+        self.state = course.state
+        self.size = len(course.state)
         self.species = np.arange(self.size) < system.coordinates.species
         self.amounts = self.species.copy()
         for token in model.signature.tokens:
             self.amounts[system.coordinates.index[Amount(token)]] = True
-        self.processes = [self._process(flux) for flux in self._flow.fluxes]
+        self.reactions = [self._reaction(flux) for flux in self._flow.fluxes]
         self.refreshes = course.context.refreshes
 
-    def _process(self, flux: Flux) -> OnsetReaction:
+    def _reaction(self, flux: Flux) -> OnsetReaction:
         rule, network = flux.variant.rule, self._system.network
-        blocks = [ReactantTable(t.reactants, t.weights(network, self.model), t.change) for t in flux.tables]
-        acting = [block for block in blocks if block.change.nnz]
-        rows = math.prod(len(block.weights) for block in acting)
+        tables = [ReactantTable(t.reactants, t.weights(network, self.model), t.change) for t in flux.tables]
+        acting = [table for table in tables if table.change.nnz]
+        rows = math.prod(len(table.weights) for table in acting)
         if rule.span.deleted and rule.span.created and len(acting) > 1 and rows <= _MOST_JOINED_ROWS:
             # A new agent may stand for any of the deleted ones, so only the net change has a meaning.
-            blocks = [
-                functools.reduce(ReactantTable.joined, acting),
-                *(block for block in blocks if not block.change.nnz),
-            ]
-        return OnsetReaction(rule, flux.rate, tuple(blocks), flux.signed)
+            unchanged = [table for table in tables if not table.change.nnz]
+            tables = [functools.reduce(ReactantTable.joined, acting), *unchanged]
+        return OnsetReaction(rule, flux.rate, tuple(tables), flux.signed)
 
     def matches(self, pattern: SiteGraph) -> np.ndarray:
         """The number of embeddings of a connected pattern in each species."""

@@ -37,7 +37,8 @@ class RateNearNoCases:
     """
 
     def __init__(self, onset: Onset, rate: Expr, state: np.ndarray, arising: np.ndarray) -> None:
-        self._onset, self._rate = onset, rate
+        self._onset = onset
+        self._rate = rate
         self._rows: dict[Expr, range] = {}
         sums: list[np.ndarray] = []
         for leaf in onset.leaves(rate):
@@ -47,7 +48,8 @@ class RateNearNoCases:
         matrix = np.array(sums).reshape(len(sums), onset.size)
         self._at_rest = [_MP.fdot(row[row * state != 0].tolist(), state[row * state != 0].tolist()) for row in matrix]
         self._read = np.flatnonzero(arising & matrix.any(axis=0))
-        self._kinds, self._kind_of = np.zeros((len(sums), 0)), np.zeros(0, int)
+        self._kinds = np.zeros((len(sums), 0))
+        self._kind_of = np.zeros(0, int)
         if self._read.size:
             self._kinds, self._kind_of = np.unique(matrix[:, self._read], axis=1, return_inverse=True)
         self._mixed = [_MP.mpf(1 + math.sqrt(2) * kind % 1) for kind in range(self._kinds.shape[1])]
@@ -87,13 +89,16 @@ class RateNearNoCases:
     def _along(self, direction: list[Any], power: int) -> Any:
         """The limit of the rate times this power of the amount of infection."""
         rises = [_MP.fdot(row.tolist(), direction) for row in self._kinds]
-        near, nearer = (
-            self._value([rest + amount * rise for rest, rise in zip(self._at_rest, rises, strict=True)]) * amount**power
-            for amount in (_SMALL, _SMALLER)
-        )
+
+        def scaled_rate(amount: Any) -> Any:
+            sums = [rest + amount * rise for rest, rise in zip(self._at_rest, rises, strict=True)]
+            return self._value(sums) * amount**power
+
+        near, nearer = scaled_rate(_SMALL), scaled_rate(_SMALLER)
         if _MP.isnan(nearer):
             raise NoLimit("is undefined when cases are few")
-        if (found := _converged(near, nearer)) is None:
+        found = _converged(near, nearer)
+        if found is None:
             raise NoLimit("has no finite limit for each case as cases vanish")
         return found
 
@@ -105,7 +110,8 @@ class RateNearNoCases:
         return self._evaluated(self._rate, sums, updates)
 
     def _evaluated(self, formula: Expr, sums: list[Any], updates: dict[str, Any]) -> Any:
-        model, variables = self._onset.model, dict(updates)
+        model = self._onset.model
+        variables = dict(updates)
 
         def value(node: Expr) -> Any:
             match node:

@@ -43,17 +43,22 @@ def _verdict(model: Model, notes: tuple[Note, ...], cases: Cases) -> str:
 
 
 def _counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
+    """The check prints its numbers with no commas between thousands."""
+    return f"1 {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def _summary(model: Model) -> Iterator[str]:
     modules = f" (modules {', '.join(model.wiring.modules)})" if model.wiring else ""
-    agents, rules = _counted(len(model.signature.agents), "agent"), _counted(len(model.rules), "rule")
+    agents = _counted(len(model.signature.agents), "agent")
+    rules = _counted(len(model.rules), "rule")
     yield f"{model.name}: {agents}, {rules}{modules}"
     yield "ports:" if model.ports else "ports: none"
     yield from (f"  {name}: {port.text(model.signature)}".rstrip() for name, port in model.ports.items())
-    arguments = {name: ", ".join(model.variables[name].arguments) for name in model.open_names}
-    yield f"open: {', '.join(f'{name}({own})' if own else name for name, own in arguments.items()) or 'none'}"
+    opened = []
+    for name in model.open_names:
+        arguments = model.variables[name].arguments
+        opened.append(f"{name}({', '.join(arguments)})" if arguments else name)
+    yield f"open: {', '.join(opened) or 'none'}"
 
 
 def _notes(model: Model, strict: bool) -> tuple[Note, ...]:
@@ -94,7 +99,8 @@ def _run_laws(model: Model, samples: int, seed: int) -> Cases:
     from compose.laws.violation import LawViolation
 
     print("laws:")
-    cases, failed = Cases(), []
+    cases = Cases()
+    failed = []
     for name, law in laws_for(model, samples, seed).items():
         try:
             cases.add(name, law)

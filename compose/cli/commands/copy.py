@@ -25,11 +25,13 @@ def command(
 
     if target and output:
         raise UsageError(f"the copy can go to {target} or to {output}, but not to both")
-    library, target = library_files(), target or output
+    target = target or output
+    library = library_files()
     if name not in library:
         hint = suggestion(name, library) or f" (it has {', '.join(library)})"
         raise ModelError(f"the library has no model '{name}'{hint}")
-    source, path = library[name], Path(target)
+    source = library[name]
+    path = Path(target)
     if os.path.isdir(path) or target.endswith(("/", os.sep)):  # noqa: PTH112  (Path.is_dir raises on an overlong name)
         path /= source.name
     elif not path.suffix:

@@ -32,7 +32,8 @@ def command(
     for name in models or library_files():
         model = options.load_model([name], settings)
         title = ": ".join(filter(None, [name, summary(locate(name, Path()))]))
-        blocks.append("\n".join([title, *(_wrapped(label, items) for label, items in _facts(model) if items)]))
+        facts = [_wrapped(label, items) for label, items in _facts(model) if items]
+        blocks.append("\n".join([title, *facts]))
     print("\n\n".join(blocks))
 
 
@@ -59,6 +60,7 @@ def _wrapped(label: str, items: list[str]) -> str:
     """Lines break between items only."""
     text = ", ".join(item.replace(" ", "\N{NO-BREAK SPACE}") for item in items)
     width = min(shutil.get_terminal_size((100, 24)).columns, 120)
-    first, later = f"  {label} ".ljust(_LABEL_WIDTH), " " * _LABEL_WIDTH
+    first = f"  {label} ".ljust(_LABEL_WIDTH)
+    later = " " * _LABEL_WIDTH
     wrapper = textwrap.TextWrapper(max(width, 40), first, later, break_long_words=False, break_on_hyphens=False)
     return wrapper.fill(text).replace("\N{NO-BREAK SPACE}", " ")

@@ -55,8 +55,9 @@ def command(
     values = {name: _values(name, text, MOST_POINTS) for name, text in options.assignments(vary, "--vary").items()}
     choices = {name: _items(name, text) for name, text in options.assignments(modules, "--module").items()}
     swapped = options.assignments(swaps, "--swap")
-    for name in choices.keys() & swapped.keys():
-        raise UsageError(f"{name} has alternatives, so it cannot also be swapped")
+    for name in choices:
+        if name in swapped:
+            raise UsageError(f"{name} has alternatives, so it cannot also be swapped")
     alternatives = (source for sources in choices.values() for source in sources)
     running.check_outputs([output], [*models, *swapped.values(), *alternatives, *(calibrations or ())])
 
@@ -80,11 +81,17 @@ def _items(name: str, text: str) -> list[str]:
     """
     items: list[str] = []
     for part in text.split(","):
-        unfinished = items and (items[-1].count("(") > items[-1].count(")") or items[-1].count("|") % 2)
-        items.append(f"{items.pop()},{part}" if unfinished else part)
+        if items and _is_unfinished(items[-1]):
+            items[-1] += f",{part}"
+        else:
+            items.append(part)
     if not all(map(str.strip, items)):
         raise UsageError(f"one of the choices for {name} is empty: '{text}'")
     return [item.strip() for item in items]
+
+
+def _is_unfinished(text: str) -> bool:
+    return text.count("(") > text.count(")") or text.count("|") % 2 == 1
 
 
 def _values(name: str, text: str, most: int) -> list[float | str]:
@@ -95,7 +102,8 @@ def _values(name: str, text: str, most: int) -> list[float | str]:
     if ":" not in text.replace("[:]", ""):
         return [float(item) if re.fullmatch(_NUMBER, item) else item for item in _items(name, text)]
     found = re.fullmatch(rf"{_NUMBER}:{_NUMBER}:\s*(\d{{1,9}})", text)
-    if not found or not 2 <= (count := int(found[3])) <= most:
+    if not found or not 2 <= int(found[3]) <= most:
         raise UsageError(f"a range is FIRST:LAST:COUNT, with a whole COUNT from 2 to {most:,}, but {name} has '{text}'")
     first, last = Fraction(found[1]), Fraction(found[2])
+    count = int(found[3])
     return [float(first + (last - first) * step / (count - 1)) for step in range(count)]

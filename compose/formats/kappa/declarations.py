@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from compose.base import limits
 from compose.base.errors import ModelError, Place
-from compose.expressions.trees import Number
+from compose.expressions.trees import Expr, Number
 from compose.graphs.sitegraph import BoundTo, Site
 from compose.notation.lexer import Token, kappa_3
 from compose.notation.patterns import read_binding_type, read_state
@@ -20,21 +20,27 @@ GLUING_ADVICE = (
 
 
 def declare_once(declared: dict[str, Token], kind: str, name: Token) -> None:
-    if (earlier := declared.setdefault(name.text, name)) is not name:
-        elsewhere = f", first at {earlier.place}\n{GLUING_ADVICE}" if earlier.source.name != name.source.name else ""
-        raise ModelError(f"{kind} {name.text} is declared twice{elsewhere}", name.place)
+    earlier = declared.setdefault(name.text, name)
+    if earlier is name:
+        return
+    message = f"{kind} {name.text} is declared twice"
+    if earlier.source.name != name.source.name:
+        message += f", first at {earlier.place}\n{GLUING_ADVICE}"
+    raise ModelError(message, name.place)
 
 
 def refuse_old_states(tokens: Iterable[Token]) -> None:
     """`x~u~p` is a legal name, but where no site has a Kappa 4 link or state it is a site of Kappa 3."""
-    old, in_agent, before = None, False, ""
+    old = None
+    in_agent = False
+    before = ""
     for token in tokens:
         if token.kind in ("(", ")"):
             in_agent = token.kind == "(" and before == "name"
         elif in_agent and token.kind in ("[", "{"):
             return
-        elif in_agent and token.kind == "name" and "~" in token.text[1:]:
-            old = old or token
+        elif in_agent and old is None and token.kind == "name" and "~" in token.text[1:]:
+            old = token
         before = token.kind
     if old:
         raise kappa_3(f"the state in {old.text}", old, "write states as x{u p}")
@@ -42,7 +48,8 @@ def refuse_old_states(tokens: Iterable[Token]) -> None:
 
 class SignatureReader:
     def __init__(self, terms: TermReader) -> None:
-        self.terms, self.cursor = terms, terms.cursor
+        self.terms = terms
+        self.cursor = terms.cursor
         self.agents: dict[str, dict[str, SiteType]] = {}
         self.agent_names: dict[str, Token] = {}
         self.tokens: dict[str, Token] = {}
@@ -64,7 +71,8 @@ class SignatureReader:
         declare_once(self.tokens, "token", self.cursor.expect("name", "a token's name"))
 
     def _read_site(self, end: BoundTo, place: Place) -> SiteType:
-        kind, brackets = SiteType(), ["[", "{"]
+        kind = SiteType()
+        brackets = ["[", "{"]
         while opened := self.cursor.accept(*brackets):
             brackets.remove(opened.kind)
             if opened.kind == "{":
@@ -80,20 +88,22 @@ class SignatureReader:
         states: dict[str, None] = {}
         while not (states and self.cursor.accept("}")):
             token = self.cursor.token
-            if (state := read_state(self.cursor)) in states:
+            state = read_state(self.cursor)
+            if state in states:
                 raise ModelError(f"state {state} appears twice at site {end.site} of {end.type}", token.place)
             states[state] = None
             self.cursor.accept(",")
         return SiteType(states)
 
     def _read_range(self, place: Place) -> SiteType:
-        low, high = self.terms.arithmetic(), None
+        low = self.terms.arithmetic()
+        high: Expr = Number(limits.COUNTER_MAGNITUDE)
         if self.cursor.accept("/"):
             self.cursor.expect("+", "+= and the counter's maximum")
             self.cursor.expect("=")
             high = self.terms.arithmetic()
         self.cursor.expect("}")
-        return SiteType(ranges=(Range(low, high or Number(limits.COUNTER_MAGNITUDE), place=place),))
+        return SiteType(ranges=(Range(low, high, place=place),))
 
     def signature(self) -> Signature:
         """The declared or inferred signature, once it is seen to type every pattern that was read."""

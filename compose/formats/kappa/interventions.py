@@ -16,11 +16,14 @@ from compose.rules.rule import Rule
 _TRACING = ("$TRACK", "$DIN", "$SPECIES_OF")
 _EFFECTS = ("$ADD", "$DEL", "$APPLY", "$UPDATE", "$STOP", "$SNAPSHOT", "$PRINT", "$PRINTF", "$PLOTENTRY", *_TRACING)
 _END_OF_EFFECT = (";", ")", "repeat", "end")
+_DEPTH_CHANGE = {"(": 1, ")": -1}
 
 
 class InterventionReader:
     def __init__(self, terms: TermReader, notes: list[Note]) -> None:
-        self.terms, self.cursor, self.notes = terms, terms.cursor, notes
+        self.terms = terms
+        self.cursor = terms.cursor
+        self.notes = notes
 
     def read(self, start: Token) -> Intervention:
         cursor = self.cursor
@@ -33,9 +36,7 @@ class InterventionReader:
         repeat = self.terms.condition() if cursor.accept("repeat") else None
         if condition is None:
             condition = Apply(">", (TIME, ZERO)) if period and repeat is None else TRUE
-        if period is None and any(
-            isinstance(n, Apply) and n.operator == "=" and TIME in n.operands for n in condition.walk()
-        ):
+        if period is None and any(map(_equates_time, condition.walk())):
             raise ModelError("[T] = … is never met between events; write alarm PERIOD, or [T] > …", start.place)
         return Intervention(tuple(effects), condition, repeat or FALSE, period, place=start.place)
 
@@ -64,7 +65,9 @@ class InterventionReader:
                 return effects
 
     def _effect(self) -> list[Effect]:
-        cursor, terms, token = self.cursor, self.terms, self.cursor.token
+        cursor = self.cursor
+        terms = self.terms
+        token = cursor.token
         if cursor.at("name") and cursor.peek().kind == "<-":
             target = terms.token_name()
             cursor.advance()
@@ -83,7 +86,8 @@ class InterventionReader:
             return [Effect("plot", place=token.place)]
         text = self._text()
         if token.kind in ("$PRINT", "$PRINTF"):
-            return [Effect("print", text=text, file=self._text() if cursor.accept(">") else (), place=token.place)]
+            file = self._text() if cursor.accept(">") else ()
+            return [Effect("print", text=text, file=file, place=token.place)]
         cursor.accept("[true]", "[false]")
         return [Effect(token.kind[1:].lower(), file=text, place=token.place)]
 
@@ -101,7 +105,8 @@ class InterventionReader:
             rule, *reverse = read_changes(self.terms)
             if reverse:
                 raise ModelError("$APPLY takes a one-way rule", token.place)
-            if times == ONE and (assignment := _as_assignment(rule)):
+            assignment = _as_assignment(rule)
+            if assignment is not None and times == ONE:
                 return assignment
         else:
             agents = unedited(self.terms.agents(), token.kind)
@@ -115,7 +120,7 @@ class InterventionReader:
         )
         depth = 0
         while not (self.cursor.at("end", "stray") or (depth == 0 and self.cursor.at(*_END_OF_EFFECT))):
-            depth += {"(": 1, ")": -1}.get(self.cursor.advance().kind, 0)
+            depth += _DEPTH_CHANGE.get(self.cursor.advance().kind, 0)
 
     def _text(self) -> Text:
         if self.cursor.at(*_END_OF_EFFECT, ">", "[true]", "[false]"):
@@ -140,11 +145,15 @@ class InterventionReader:
     def _brackets_hold_text(self) -> bool:
         depth = ahead = 0
         while (kind := self.cursor.peek(ahead).kind) not in ("end", "stray"):
-            depth += {"(": 1, ")": -1}.get(kind, 0)
+            depth += _DEPTH_CHANGE.get(kind, 0)
             if depth == 0 or kind == "string" or (kind == "." and depth == 1):
                 return depth > 0
             ahead += 1
         return False
+
+
+def _equates_time(node: Expr) -> bool:
+    return isinstance(node, Apply) and node.operator == "=" and TIME in node.operands
 
 
 def _as_assignment(rule: Rule) -> Effect | None:

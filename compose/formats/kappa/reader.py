@@ -98,7 +98,8 @@ class _ModelReader:
         return self.cursor.accept("label") or self.cursor.expect("name", "a name")
 
     def _declare(self, name: Token) -> None:
-        if (earlier := self.labels.setdefault(name.text, name)) is not name:
+        earlier = self.labels.setdefault(name.text, name)
+        if earlier is not name:
             raise ModelError(f"'{name.text}' is already a variable or a rule, at {earlier.place}", name.place)
 
     def _refuse_hash(self) -> None:
@@ -125,7 +126,8 @@ class _ModelReader:
         self.variables[name.text] = Variable.of(self.terms.number(), name.place)
 
     def _refuse_bare_pattern(self) -> None:
-        token, following = self.cursor.token, self.cursor.peek()
+        token = self.cursor.token
+        following = self.cursor.peek()
         if token.kind == "name" and following.kind == "(" and token.text not in self.terms.functions:
             if token.text[0].islower() and token.text not in self.declarations.agents:
                 raise ModelError(
@@ -221,7 +223,8 @@ class _ModelReader:
 
     def _open(self, _: Token) -> None:
         while True:
-            self._declare(name := self._name())
+            name = self._name()
+            self._declare(name)
             arguments = self._names_in_brackets() if self.cursor.accept("(") else []
             self.variables[name.text] = Variable(arguments=tuple(a.text for a in arguments), place=name.place)
             if not self.cursor.accept(","):
@@ -242,7 +245,8 @@ class _ModelReader:
         )
         self._add_undeclared(model, consulted)
         ports = {name: self._resolved_port(port, signature) for name, port in self.ports.items()}
-        ports = ports or {"all": whole_port(model)}
+        if not ports:
+            ports = {"all": whole_port(model)}
         return attrs.evolve(model, ports=ports, inputs=tuple(ports), outputs=tuple(ports))
 
     def _add_undeclared(self, model: Model, consulted: Mapping[str, float]) -> None:

@@ -91,7 +91,9 @@ def _blocks(source: Source) -> list[_Block]:
         else:
             if len(stack) > limits.NESTING:
                 raise ModelError(f"blocks are nested deeper than the limit of {limits.NESTING} levels", place)
-            stack[-1].body.append(block := _Block(kind, (mark and mark[3]) or "", place, []))
+            header = mark[3] if mark and kind == "iterate" else ""
+            block = _Block(kind, header, place, [])
+            stack[-1].body.append(block)
             stack.append(block)
     if len(stack) > 1:
         raise ModelError(f"this block is never closed with // end {stack[-1].kind}", stack[-1].place)
@@ -122,11 +124,11 @@ class _Expansion:
 
     def _filled(self, line: _Block) -> str:
         self._spend(len(line.code) + 1, line.place)
-        parts, offset = [], 0
+        parts = []
+        offset = 0
         for hole in self.scanner.holes(line.code):
-            value = self.interpreter.text(
-                _plain_spaces(hole["code"]), attrs.evolve(line.place, column=hole.start() + 1)
-            )
+            place = attrs.evolve(line.place, column=hole.start() + 1)
+            value = self.interpreter.text(_plain_spaces(hole["code"]), place)
             self._spend(len(value), line.place)
             parts += [line.code[offset : hole.start()], value]
             offset = hole.end()

@@ -89,9 +89,8 @@ class Interpreter:
             try:
                 self._trees[code] = ast.parse(_LITERAL.sub(_without_warning, code)).body
             except SyntaxError as error:
-                raise ModelError(
-                    f"in a template: {error.msg}", places[min(error.lineno or 1, len(places)) - 1]
-                ) from None
+                line = min(error.lineno or 1, len(places))
+                raise ModelError(f"in a template: {error.msg}", places[line - 1]) from None
             except (RecursionError, MemoryError, ValueError):
                 raise ModelError("this template code is nested too deeply, or is not text", places[0]) from None
         return self._trees[code]
@@ -162,6 +161,7 @@ class Interpreter:
             if isinstance(argument, list | range | str) and name != "len":
                 self._spend(len(argument))
         if name in ("min", "max") and len(arguments) == 1:
+            # Twice over, as Python would take a lone argument for a sequence.
             arguments = list(self._sequence(arguments[0])) * 2
         if name in ("min", "max") and not all(isinstance(argument, numbers.Real) for argument in arguments):
             raise _Refused(f"{name} takes numbers")

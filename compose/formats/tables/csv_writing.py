@@ -17,7 +17,9 @@ _ROWS_AT_ONCE = 10_000
 
 def as_text(cell: str) -> str:
     """A leading quotation mark keeps a spreadsheet from running a name as a formula."""
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r")) else cell
+    if cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r")):
+        return f"'{cell}"
+    return cell
 
 
 def text_cells(cells: Iterable[str]) -> str:
@@ -31,11 +33,17 @@ def number_lines(prefix: str, times: np.ndarray, values: np.ndarray) -> Iterator
     """Whole lines of `prefix`, a time and its values, many to each string."""
     for start in range(0, len(times), _ROWS_AT_ONCE):
         block = values[start : start + _ROWS_AT_ONCE]
-        whole = bool(np.all((np.abs(block) < 1e15) & (block == np.trunc(block))))
-        rows, text = (block.astype(np.int64).tolist(), str) if whole else (block.tolist(), number_text)
         moments = times[start : start + _ROWS_AT_ONCE].tolist()
-        lines = (",".join([prefix + number_text(t), *map(text, row)]) for t, row in zip(moments, rows, strict=True))
+        rows = zip(moments, _cells(block), strict=True)
+        lines = (",".join([prefix + number_text(moment), *cells]) for moment, cells in rows)
         yield "\n".join(lines) + "\n"
+
+
+def _cells(block: np.ndarray) -> Iterator[Iterator[str]]:
+    """The text of each row's numbers. Whole numbers are much quicker to write as integers."""
+    if np.all((np.abs(block) < 1e15) & (block == np.trunc(block))):
+        return (map(str, row) for row in block.astype(np.int64).tolist())
+    return (map(number_text, row) for row in block.tolist())
 
 
 def write_lines(target: PathLike | TextIO, lines: Iterable[str]) -> None:

@@ -39,22 +39,29 @@ def read_data(source: Any, wanted: Wanted, decimal: str | None = None, start: fl
     """`source` is a path, a pandas table or a mapping of columns. No time may be before `start`."""
     if decimal not in (None, ".", ","):
         raise UsageError(f"the decimal mark is . or , but not '{decimal}'")
-    from_file = isinstance(source, str | os.PathLike)
-    names, table, places = _from_file(source, wanted, decimal) if from_file else _from_table(source, wanted)
+    if isinstance(source, str | os.PathLike):
+        names, table, places = _from_file(source, wanted, decimal)
+    else:
+        names, table, places = _from_table(source, wanted)
     given = ~np.isnan(table[:, 1:]).all(axis=1)
-    for row in np.flatnonzero(given & ~(table[:, 0] >= start)):
+    for row in np.flatnonzero(given):
         time = table[row, 0]
+        if time >= start:
+            continue
         fault = "has no time" if math.isnan(time) else f"has time {time:g}, before the model starts at {start:g}"
-        raise ModelError(f"{'this row' if places else f'row {row} of the data'} {fault}", *places[row : row + 1])
+        if places:
+            raise ModelError(f"this row {fault}", places[row])
+        raise ModelError(f"row {row} of the data {fault}")
     table = table[given][np.argsort(table[given, 0], kind="stable")]
     for name, column in zip(names, table.T[1:], strict=True):
         if np.isnan(column).all():
-            raise ModelError(f"the data have no values for {name}", *places[:1])
+            raise ModelError(f"the data have no values for {name}", places[0] if places else None)
     return Data(table[:, 0], dict(zip(names, table.T[1:], strict=True)))
 
 
 def _from_file(path: Any, wanted: Wanted, decimal: str | None) -> tuple[list[str], np.ndarray, list[Place]]:
-    keys = {_key(name) for name in (*wanted.names, *([wanted.time] if wanted.time else _TIME_NAMES))}
+    time_names = [wanted.time] if wanted.time else _TIME_NAMES
+    keys = {_key(name) for name in (*wanted.names, *time_names)}
     header, rows, separator = read_sheet(path, lambda text: _key(text) in keys)
     time, series = _chosen(header.texts, wanted, header.place)
     cells = [row.cell(position) for row in rows for position in (time, *series.values())]
@@ -68,7 +75,8 @@ def _from_table(source: Any, wanted: Wanted) -> tuple[list[str], np.ndarray, lis
 
     try:
         frame = pd.DataFrame(source)
-        frame = frame.reset_index() if frame.index.name else frame
+        if frame.index.name:
+            frame = frame.reset_index()
         time, series = _chosen([str(name) for name in frame.columns], wanted, None)
         columns = frame.iloc[:, [time, *series.values()]]
         if any(kind.kind in "mM" for kind in columns.dtypes):
@@ -92,7 +100,9 @@ def _chosen(header: Sequence[str], wanted: Wanted, place: Place | None) -> tuple
     found = {name: _position(name, header, loose, place) for name in wanted.names}
     series = {name: position for name, position in found.items() if position is not None}
     time = _time_position(header, wanted.time, series.values(), place)
-    for name in found.keys() - series.keys() if wanted.required else ():
+    missing = [name for name in found if name not in series]
+    if missing and wanted.required:
+        name = missing[0]
         raise ModelError(f"the data have no column '{name}' (they have {listing}){suggestion(name, header)}", place)
     if not series:
         raise ModelError(
@@ -106,7 +116,8 @@ def _chosen(header: Sequence[str], wanted: Wanted, place: Place | None) -> tuple
 def _position(name: str, header: Sequence[str], loose: Collection[str], place: Place | None) -> int | None:
     """The column of exactly this name, or else one of the `loose` columns that differs only in case or spacing."""
     found = [at for at, text in enumerate(header) if text == name]
-    found = found or [at for at, text in enumerate(header) if text in loose and _key(text) == _key(name)]
+    if not found:
+        found = [at for at, text in enumerate(header) if text in loose and _key(text) == _key(name)]
     if len(found) > 1:
         raise ModelError(f"columns {found[0] + 1} and {found[1] + 1} are both named {name}", place)
     return next(iter(found), None)
@@ -114,7 +125,8 @@ def _position(name: str, header: Sequence[str], loose: Collection[str], place: P
 
 def _time_position(header: Sequence[str], name: str | None, taken: Collection[int], place: Place | None) -> int:
     free = ["" if at in taken else text for at, text in enumerate(header)]
-    for candidate in [name] if name else _TIME_NAMES:
+    candidates = [name] if name else _TIME_NAMES
+    for candidate in candidates:
         if (position := _position(candidate, free, free, place)) is not None:
             return position
     starting = [at for at, text in enumerate(free) if _key(text).split(" ")[0] in _TIME_NAMES]

@@ -69,7 +69,12 @@ def _advice(text: str) -> str:
 
 
 def _shown(found: Iterable[dict[str, float]]) -> str | None:
-    return next((next(iter(own)) for own in found if len(own) == 1), None)
+    """The decimal mark of the first number that can be read in only one way."""
+    for own in found:
+        if len(own) == 1:
+            (mark,) = own
+            return mark
+    return None
 
 
 def _number(cell: Cell, found: dict[str, float], mark: str | None, usual: str | None) -> float:
@@ -78,6 +83,7 @@ def _number(cell: Cell, found: dict[str, float], mark: str | None, usual: str | 
     if mark is None and not (usual and usual in cell.text):
         meanings = " or ".join(f"{value:g}" for value in sorted(found.values()))
         raise ModelError(f"'{cell.text}' could be {meanings}; say which with --decimal . or --decimal ,", cell.place)
-    if (mark := mark or usual) not in found:
+    mark = mark or usual
+    if mark not in found:
         raise ModelError(f"'{cell.text}' is not a number in a file with a decimal {_NAMES[str(mark)]}", cell.place)
     return found[str(mark)]

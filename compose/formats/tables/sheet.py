@@ -50,7 +50,8 @@ def read_sheet(path: PathLike, is_wanted: Callable[[str], bool]) -> Sheet:
 
     def merit(found: _Candidate) -> tuple[int, ...]:
         row = found.header
-        return sum(map(is_wanted, row.texts)), found.separator != " ", -found.numbers_at, row.place.line, len(row.texts)
+        wanted = sum(1 for text in row.texts if is_wanted(text))
+        return wanted, found.separator != " ", -found.numbers_at, row.place.line, len(row.texts)
 
     separators = [declared[1]] if declared else _SEPARATORS
     candidates = [found for separator in separators for found in _candidates(lines, separator, str(path))]
@@ -66,10 +67,10 @@ def read_sheet(path: PathLike, is_wanted: Callable[[str], bool]) -> Sheet:
     rows = [row for row in below if row.texts != header.texts and not _COMMENT.match(row.texts[0])]
     for row in rows:
         if len(row.texts) > len(header.texts):
-            advice = "; put a number with a decimal comma in quotes, or separate with semicolons" * (separator == ",")
-            raise ModelError(
-                f"this row has {len(row.texts)} cells, but the header {len(header.texts)}{advice}", row.place
-            )
+            message = f"this row has {len(row.texts)} cells, but the header {len(header.texts)}"
+            if separator == ",":
+                message += "; put a number with a decimal comma in quotes, or separate with semicolons"
+            raise ModelError(message, row.place)
     return Sheet(header, rows, separator)
 
 
@@ -89,7 +90,7 @@ def _candidates(lines: list[str], separator: str, file: str) -> Iterator[_Candid
     titles: list[Row] = []
     for row in itertools.islice(_rows(lines, separator, file, strict=False), _ROWS_SEARCHED):
         given = [text for text in row.texts if not is_missing(text)]
-        numbers = sum(bool(readings(text)) for text in given)
+        numbers = sum(1 for text in given if readings(text))
         if numbers:
             yield from (_Candidate(title, separator, row.place.line) for title in titles)
             titles = []
@@ -99,7 +100,8 @@ def _candidates(lines: list[str], separator: str, file: str) -> Iterator[_Candid
 
 def _rows(lines: list[str], separator: str, file: str, strict: bool = True) -> Iterator[Row]:
     """The rows that are not empty, each without the empty cells at its end."""
-    reader, line = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True), 1
+    reader = csv.reader((text + "\n" for text in lines), delimiter=separator, skipinitialspace=True)
+    line = 1
     try:
         for cells in reader:
             texts = [cell.replace("\u200b", "").strip() for cell in cells]

@@ -42,7 +42,8 @@ def never_cancelled() -> None:
 
 
 def run_batch(work: Work, tasks: Sequence[Any], poll: Poll) -> BatchResults:
-    began, results = time.perf_counter(), []
+    began = time.perf_counter()
+    results = []
     try:
         for task in tasks:
             results.append(work(task, poll))

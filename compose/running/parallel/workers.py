@@ -41,12 +41,15 @@ class Workers(contextlib.ExitStack):
         super().__init__()
         if jobs is not None and scheduler is not None:
             raise UsageError("give jobs or a scheduler, not both: a cluster has its own number of workers")
-        self._work, self._threads, self._jobs = work, threads, jobs
+        self._work = work
+        self._threads = threads
+        self._jobs = jobs
         self._batch_size = 1
         self._pool: WorkerPool | None = None
         if scheduler is not None:
             with contextlib.ExitStack() as stack:
-                self._pool = stack.enter_context(cluster_pool(work, stack.enter_context(connected(scheduler))))
+                client = stack.enter_context(connected(scheduler))
+                self._pool = stack.enter_context(cluster_pool(work, client))
                 self.push(stack.pop_all())
 
     def map(self, tasks: Iterable[Any], count: float = math.inf) -> Generator[Any, None, None]:
@@ -62,7 +65,8 @@ class Workers(contextlib.ExitStack):
                 if not left_over:
                     return
                 rest = itertools.chain(left_over, rest)
-            self._pool = self.enter_context((thread_pool if self._threads else process_pool)(self._work, size))
+            start_pool = thread_pool if self._threads else process_pool
+            self._pool = self.enter_context(start_pool(self._work, size))
         yield from self._in_batches(self._pool, rest)
 
     def _while_quick(self, tasks: Iterator[Any], count: float) -> Generator[Any, None, list[Any]]:
@@ -72,14 +76,17 @@ class Workers(contextlib.ExitStack):
         def patience(done: int) -> Poll:
             def poll() -> None:
                 spent = time.perf_counter() - began
-                if count - done > 1 and min(spent, spent / (done + 1) * (count - done)) > _PROCESS_START_SECONDS:
+                left = count - done
+                still_to_spend = spent / (done + 1) * left
+                if left > 1 and min(spent, still_to_spend) > _PROCESS_START_SECONDS:
                     raise _WorthProcesses
 
             return poll
 
         for done, task in enumerate(tasks):
             try:
-                (poll := patience(done))()
+                poll = patience(done)
+                poll()
                 yield self._work(task, poll)
             except _WorthProcesses:
                 return [task]
@@ -89,7 +96,10 @@ class Workers(contextlib.ExitStack):
         pending: deque[Any] = deque()
         try:
             while True:
-                while len(pending) < _BATCHES_AHEAD * pool.size() and (batch := self._next_batch(tasks)):
+                while len(pending) < _BATCHES_AHEAD * pool.size():
+                    batch = list(itertools.islice(tasks, self._batch_size))
+                    if not batch:
+                        break
                     pending.append(pool.submit(batch))
                 if not pending:
                     return
@@ -98,10 +108,8 @@ class Workers(contextlib.ExitStack):
                 yield from results
                 if error:
                     raise error
-                self._batch_size = max(1, int(len(results) * min(4, _BATCH_SECONDS / max(seconds, 1e-6))))
+                growth = min(4, _BATCH_SECONDS / max(seconds, 1e-6))
+                self._batch_size = max(1, int(len(results) * growth))
         finally:
             for future in pending:
                 future.cancel()
-
-    def _next_batch(self, tasks: Iterator[Any]) -> list[Any]:
-        return list(itertools.islice(tasks, self._batch_size))
