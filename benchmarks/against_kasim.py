@@ -86,7 +86,8 @@ def run_ours(model: str, until: float, budget: float) -> Runs:
     """A first command warms the caches, and a short one shows how many runs fill the budget of seconds."""
     run_command(model, until, 1)
     one = min(run_command(model, until, 1).seconds for _ in range(3))
-    runs, many = LEAST_RUNS, run_command(model, until, LEAST_RUNS)
+    runs = LEAST_RUNS
+    many = run_command(model, until, runs)
     if many.seconds - one < budget / 2:
         runs = min(MOST_RUNS, math.ceil(runs * budget / max(many.seconds - one, 0.1)))
         many = run_command(model, until, runs)
@@ -99,11 +100,14 @@ def comparisons(ours: pd.DataFrame, theirs: pd.DataFrame, until: float) -> list[
     names = [name for name in ours.columns[2:] if name in theirs.columns]
     for moment in until * np.arange(1, INTERVALS + 1) / INTERVALS:
         rows = [table[np.isclose(table["time"], moment)] for table in (ours, theirs)]
-        for name in names if len(rows[1]) else ():
+        if rows[1].empty:
+            continue
+        for name in names:
             a, b = (row[name].to_numpy() for row in rows)
             is_sparse = abs(a.mean()) < WELL_FILLED and (a == a.round()).all()
             if np.ptp(a) == 0 and not is_sparse:
-                found.append((float(np.allclose(b, a[0])), f"{name} at {moment:g}"))
+                chance = 1.0 if np.allclose(b, a[0]) else 0.0
+                found.append((chance, f"{name} at {moment:g}"))
             elif np.isfinite(a).all() and not is_sparse:
                 t = (a.mean() - b.mean()) / (a.std(ddof=1) * math.sqrt(1 / len(a) + 1 / len(b)))
                 found.append((2 * stats.t.sf(abs(np.nan_to_num(t, nan=math.inf)), len(a) - 1), f"{name} at {moment:g}"))
@@ -120,10 +124,14 @@ def verdict(found: list[tuple[float, str]]) -> tuple[bool, str]:
 
 
 def benchmark(argument: str, kasim_runs: int, budget: float) -> bool:
-    model, _, path = (argument, "", argument) if Path(argument).exists() else argument.partition("=")
-    text = read_text(path := path or model)
+    model = path = argument
+    if not Path(argument).exists():
+        model, _, path = argument.partition("=")
+        path = path or model
+    text = read_text(path)
     until = end_time(text, path)
-    ours, theirs = run_ours(model, until, budget), run_kasim(text, until, kasim_runs)
+    ours = run_ours(model, until, budget)
+    theirs = run_kasim(text, until, kasim_runs)
     agree, words = verdict(comparisons(ours.table, theirs.table, until))
     figures = f"{ours.events:,.0f}", f"{ours.seconds:.4f}", f"{theirs.seconds:.2f}"
     ratio = f"{theirs.seconds / ours.seconds:.0f}x" if ours.seconds > 0 else "too fast"

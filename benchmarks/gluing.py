@@ -34,7 +34,8 @@ def apart(names: list[str]) -> dict[str, list[str]]:
 
 def seconds(modules: dict[str, compose.Model], wires: dict[str, list[str]]) -> float:
     """Small gluings are repeated, so that each timing is as long, and as exposed to noise, as the others."""
-    repeats, start = 1000 // len(modules), time.process_time()
+    repeats = 1000 // len(modules)
+    start = time.process_time()
     for _ in range(repeats):
         compose.glue(modules, wires)
     return (time.process_time() - start) / repeats
@@ -50,7 +51,7 @@ def main() -> int:
         small, large = map(min, zip(*rounds, strict=True))
         ratios.append(large / small)
         print(f"| {wiring.__name__} | {small:.3f} s | {large:.3f} s | {ratios[-1]:.1f} |")
-    return int(max(ratios) > LIMIT)
+    return 1 if max(ratios) > LIMIT else 0
 
 
 if __name__ == "__main__":

@@ -20,12 +20,13 @@ def seconds(simulator: compose.Simulator, runs: int) -> float:
 
 def main() -> int:
     ode, species = (compose.prepare("epidemic", engine) for engine in ("ode", "species"))
-    seconds(ode, 1), seconds(species, 1)
+    seconds(ode, 1)
+    seconds(species, 1)
     rounds = [(seconds(ode, 1), seconds(species, RUNS)) for _ in range(ROUNDS)]
     solving, simulating = map(min, zip(*rounds, strict=True))
     print(f"ode: {solving:.3f} s; {RUNS} runs of species: {simulating:.3f} s")
     print(f"solving takes as long as {RUNS * solving / simulating:.1f} runs")
-    return int(solving >= simulating)
+    return 0 if solving < simulating else 1
 
 
 if __name__ == "__main__":

@@ -55,7 +55,8 @@ def seconds(kind: Callable[[int], str], size: int) -> tuple[float, float]:
     """Processor time to read, and then to close and compile."""
     gc.collect()
     gc.freeze()  # or one collection of all that is imported falls to whichever size meets it
-    text, began = kind(size), time.process_time()
+    text = kind(size)
+    began = time.process_time()
     model = compose.parse(text)
     read = time.process_time()
     compose.prepare(model)

@@ -102,7 +102,8 @@ def memory() -> None:
     small, large = (call([*EPIDEMIC, "--set", f"N={n}", "--set", f"I0={n // 500}"])[1] for n in (10**4, 10**7))
     show("species: memory of the epidemic at N = 1e7 / at 1e4", large, small, "MB")
     with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "network.ka")).write_text(NETWORK)
+        path = Path(folder, "network.ka")
+        path.write_text(NETWORK)
         small, large = (call([*COMMAND, str(path), "-l", "5", "--set", f"N={n}"])[1] for n in (10**4, 10**6))
     show("graph: memory of a network of 1e6 agents / of 1e4", large, small, "MB")
 

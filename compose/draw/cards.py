@@ -34,21 +34,27 @@ class Card:
         """The least room that holds everything."""
         rows = (beside([text(row.name), beside(row.badges, 3)], 8) for row in self.rows)
         width = max(scene.width for scene in (text(self.title, bold=True), self.note, *rows))
-        height = _HEADER + _ROW * len(self.rows) + 4 * bool(self.rows) + self.note.height + 9 * bool(self.note.size)
+        height: float = _HEADER
+        if self.rows:
+            height += _ROW * len(self.rows) + 4
+        if self.note.size:
+            height = height + self.note.height + 9
         return complex(max(width, 24) + 2 * _INSET, height)
 
     def scene(self, size: complex) -> Scene:
         title = text(self.title, bold=True)
-        alone = size.imag == _HEADER
+        is_only_a_header = size.imag == _HEADER
+        lower_radius = _RADIUS if is_only_a_header else 0
         shapes: list[Shape] = [
             Box(0, size, PAPER, radii=(_RADIUS, _RADIUS)),
-            Box(0, complex(size.real, _HEADER), self.tint, radii=(_RADIUS, _RADIUS * alone)),
+            Box(0, complex(size.real, _HEADER), self.tint, radii=(_RADIUS, lower_radius)),
             Box(0, size, edge=self.edge, radii=(_RADIUS, _RADIUS), weight=1 if self.edge == MUTED else 1.8),
             *title.placed((complex(size.real, _HEADER) - title.size) / 2),
             *self.note.placed(complex(_INSET, size.imag - self.note.height - 5)),
         ]
         for index, row in enumerate(self.rows):
-            name, badges = text(row.name, colour=row.colour), beside(row.badges, 3)
+            name = text(row.name, colour=row.colour)
+            badges = beside(row.badges, 3)
             shapes += name.placed(complex(_INSET, _middle(index) - name.height / 2))
             shapes += badges.placed(complex(size.real - _INSET - badges.width, _middle(index) - badges.height / 2))
         return Scene(tuple(shapes), size)

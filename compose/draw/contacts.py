@@ -32,7 +32,7 @@ def contact_scene(model: Model) -> Scene:
     shapes = (*card_shapes(layout, dict(enumerate(cards))), *bond_shapes(layout, dict.fromkeys(edges, INK)))
     body = Scene(shapes, layout.size) if cards else text("no agents", colour=MUTED)
     tokens = ", ".join(model.signature.tokens)
-    return titled(model.name, "contact map", body, paragraph(tokens and f"tokens: {tokens}"))
+    return titled(model.name, "contact map", body, paragraph(f"tokens: {tokens}" if tokens else ""))
 
 
 def _card(agent: str, tint: str, sites: Mapping[str, SiteType], modules: Sequence[str]) -> Card:

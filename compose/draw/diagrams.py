@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from compose.analysis.influence import rule_labels
 from compose.base.errors import UsageError, suggestion
 from compose.base.files import PathLike
+from compose.base.wording import first_few
 from compose.draw.contacts import contact_scene
 from compose.draw.derivations import derivation_scene
 from compose.draw.figures import check_picture_path, finished
@@ -91,6 +92,6 @@ def _rule_named(model: Model, name: str) -> Rule:
     if len(found) > 1:
         raise UsageError(f"the rule '{name}' is ambiguous: write {' or '.join(found[:8])}")
     if not found:
-        listing = f" (it has {', '.join(list(rules)[:20]) or 'none'}{', …' * (len(rules) > 20)})"
+        listing = f" (it has {first_few(list(rules), 20) or 'none'})"
         raise UsageError(f"'{model.name}' has no rule '{name}'{suggestion(name, [*rules, *bare.values()]) or listing}")
     return rules[found[0]]

@@ -87,7 +87,13 @@ def picture_bytes(figure: Figure, suffix: str, dpi: int = DPI) -> bytes:
 
 def printable(text: str) -> str:
     """The text without control characters, which no font has and no SVG may hold."""
-    return "".join(c if c.isprintable() or c == "\n" else " " if c.isspace() else "\ufffd" for c in text)
+    return "".join(map(_printable_character, text))
+
+
+def _printable_character(character: str) -> str:
+    if character.isprintable() or character == "\n":
+        return character
+    return " " if character.isspace() else "\N{REPLACEMENT CHARACTER}"
 
 
 def shortened(text: str, length: int = 40) -> str:

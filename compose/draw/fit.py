@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -16,8 +18,8 @@ _PANELS_ACROSS = 3
 
 def plot_fit(curves: Curves, rms: float, path: PathLike | None = None) -> Figure:
     """A panel for each series."""
-    across = min(_PANELS_ACROSS, -(-len(curves.centre) // _PANELS_ACROSS))
-    down = -(-len(curves.centre) // across)
+    across = min(_PANELS_ACROSS, math.ceil(len(curves.centre) / _PANELS_ACROSS))
+    down = math.ceil(len(curves.centre) / across)
     figure = new_figure(4.5 + 4 * across, 1.8 + 2.4 * down)
     for number, name in enumerate(curves.centre, 1):
         axes = figure.add_subplot(down, across, number)

@@ -39,6 +39,7 @@ _MEANINGS = {"enables": "enables", "disables": "disables", "rate": "changes the 
 _CLEARANCE = 17
 _HALF_FAN = 1.3
 _CELL = 17
+_OFFSETS_IN_A_CELL = {"enables": -3.7 - 3j, "disables": 4.5j, "rate": 3.7 - 3j}
 
 Arrow = tuple[str, str, str]
 
@@ -49,11 +50,13 @@ def influence_scene(model: Model) -> Scene:
     effects = [effect for effect in _COLOURS if any(key == effect for _, _, key in graph.edges)]
     loops = nx.number_of_selfloops(graph)
     if not graph:
-        body, key = text("no rules", colour=MUTED), []
+        body = text("no rules", colour=MUTED)
+        key = []
     elif len(graph) <= _RING_RULES and graph.number_of_edges() - loops <= _RING_ARROWS:
         body = _ring(graph)
         key = [([_arrow(straight(0, 19), effect)], _MEANINGS[effect]) for effect in effects]
-        key += [([dot(12, "none", MUTED, 5.5), dot(12, INK)], "on itself")] * bool(loops)
+        if loops:
+            key.append(([dot(12, "none", MUTED, 5.5), dot(12, INK)], "on itself"))
     else:
         body = _table(graph)
         key = [([_mark(12, effect)], f"row {_MEANINGS[effect]} column") for effect in effects]
@@ -77,7 +80,8 @@ def _ring(graph: nx.MultiDiGraph) -> Scene:
         corners += [corner, corner + name.size, centre - 22 - 22j, centre + 22 + 22j]
     for arrow in arrows:
         start, end = centres[arrow[0]], centres[arrow[1]]
-        out, back, reach = fans[arrow[0]][arrow], fans[arrow[1]][arrow], _CLEARANCE + abs(end - start) / 6
+        out, back = fans[arrow[0]][arrow], fans[arrow[1]][arrow]
+        reach = _CLEARANCE + abs(end - start) / 6
         route = [start + _CLEARANCE * out, start + reach * out, end + reach * back, end + _CLEARANCE * back]
         shapes.append(_arrow(route, arrow[2]))
     low = complex(min(corner.real for corner in corners), min(corner.imag for corner in corners))
@@ -134,8 +138,9 @@ def _marks(graph: nx.MultiDiGraph, origin: complex) -> Iterator[Shape]:
     position = {rule: index + 0.5 for index, rule in enumerate(graph)}
     for source, target, effect in graph.edges:
         centre = origin + _CELL * complex(position[target], position[source])
-        shared = graph.number_of_edges(source, target) > 1
-        yield _mark(centre + shared * {"enables": -3.7 - 3j, "disables": 4.5j, "rate": 3.7 - 3j}[effect], effect)
+        if graph.number_of_edges(source, target) > 1:
+            centre += _OFFSETS_IN_A_CELL[effect]
+        yield _mark(centre, effect)
 
 
 def _mark(centre: complex, effect: str) -> Shape:

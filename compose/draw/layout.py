@@ -52,11 +52,14 @@ class Arrangement:
 
     def point(self, end: End, side: int) -> complex:
         node = self.nodes[end.node]
-        return self.corners[end.node] + complex(node.size.real * (side == RIGHT), node.anchors[end.anchor])
+        across = node.size.real if side == RIGHT else 0.0
+        return self.corners[end.node] + complex(across, node.anchors[end.anchor])
 
     def side(self, end: End, other: End) -> int:
         """Where the link to `other` leaves."""
-        return self.columns[other.node] - self.columns[end.node] or self.outward[end.node]
+        if self.columns[other.node] == self.columns[end.node]:
+            return self.outward[end.node]
+        return self.columns[other.node] - self.columns[end.node]
 
     def usual_side(self, end: End) -> int:
         """Where a mark on this anchor goes: where its first link leaves, or else outward."""
@@ -93,7 +96,8 @@ def arrange(nodes: Sequence[Node], edges: Sequence[Edge], room: float = 520) -> 
         for part in (parts[position] for position in row):
             corners |= {node: corner + complex(left, top) for node, corner in part.corners.items()}
             left += part.size.real + _GAP
-        width, top = max(width, left - _GAP), top + max(parts[position].size.imag for position in row) + _GAP
+        width = max(width, left - _GAP)
+        top = top + max(parts[position].size.imag for position in row) + _GAP
     columns = {node: column for part in parts for node, column in part.columns.items()}
     outward = {node: side for part in parts for node, side in part.outward.items()}
     widened = {node: part.nodes[node] for part in parts for node in part.nodes}
@@ -126,7 +130,8 @@ def _connected(given: Sequence[Node], edges: Sequence[Edge], columns: Mapping[in
     highest = min(tops.values())
     draft = Arrangement(nodes, edges, {node: (top - highest) * 1j for node, top in tops.items()}, columns, outward, 0)
     gutters = _gutters(draft)
-    lefts, right = {}, 0.0
+    lefts = {}
+    right = 0.0
     for column in members:
         lefts[column] = right + gutters.get(column, MARGIN)
         right = lefts[column] + widths[column]
@@ -177,4 +182,7 @@ def _link_widths(draft: Arrangement) -> Iterator[tuple[int, float]]:
         span = abs((draft.point(one, side) - draft.point(other, side)).imag)
         arc = _LOOP if one == other else _bulge(span)
         width = arc + 6 if side == draft.side(other, one) else _GUTTER + 3 * math.sqrt(span)
-        yield draft.columns[one.node] + (side == RIGHT), width
+        column = draft.columns[one.node]
+        if side == RIGHT:
+            column += 1
+        yield column, width

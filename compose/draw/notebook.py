@@ -55,9 +55,12 @@ def _model_html(model: Model) -> str:
 def _listing(heading: str, items: Sequence[object], opened: bool = False) -> str:
     if not items:
         return ""
-    more = [f"and {len(items) - _MOST_ROWS:,} more"] * (len(items) > _MOST_ROWS)
-    rows = "".join(f"<li>{_code(str(item))}</li>" for item in (*items[:_MOST_ROWS], *more))
-    return f"<details{' open' * opened}><summary>{heading} ({len(items):,})</summary><ul>{rows}</ul></details>"
+    shown = [str(item) for item in items[:_MOST_ROWS]]
+    if len(items) > _MOST_ROWS:
+        shown.append(f"and {len(items) - _MOST_ROWS:,} more")
+    rows = "".join(f"<li>{_code(item)}</li>" for item in shown)
+    start = "<details open>" if opened else "<details>"
+    return f"{start}<summary>{heading} ({len(items):,})</summary><ul>{rows}</ul></details>"
 
 
 def _code(text: str) -> str:

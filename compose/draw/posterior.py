@@ -17,16 +17,23 @@ _CENTRE = "C3"
 
 
 def plot_posterior(calibration: Calibration, path: PathLike | None = None) -> Figure:
-    named, weights = list(calibration.parameters.items()), np.array(calibration.weights)
+    named = list(calibration.parameters.items())
+    weights = np.array(calibration.weights)
     paired = len(named) <= _MOST_WITH_PAIRS
     side = len(named) if paired else int(np.ceil(np.sqrt(len(named))))
     figure = new_figure(3.2 + 1.7 * side, 2.2 + 1.7 * side)
     for row, (name, own) in enumerate(named):
-        _histogram(figure.add_subplot(side, side, row * (side + 1 if paired else 1) + 1), name, own, weights)
-        for column, (other_name, other) in enumerate(named[:row] if paired else ()):
+        if not paired:
+            _histogram(figure.add_subplot(side, side, row + 1), name, own, weights)
+            continue
+        _histogram(figure.add_subplot(side, side, row * side + row + 1), name, own, weights)
+        for column, (other_name, other) in enumerate(named[:row]):
             axes = figure.add_subplot(side, side, row * side + column + 1)
             _pair(axes, other, own, weights)
-            axes.set(xlabel=shortened(other_name, 24) * (row == side - 1), ylabel=shortened(name, 24) * (column == 0))
+            if row == side - 1:
+                axes.set_xlabel(shortened(other_name, 24))
+            if column == 0:
+                axes.set_ylabel(shortened(name, 24))
     figure.suptitle("Posterior, with its centre and 95% intervals")
     return finished(figure, path)
 

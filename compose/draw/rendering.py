@@ -48,7 +48,7 @@ def render(scene: Scene) -> Figure:
             transform=to_figure,
             fontproperties=label.font,
             color=label.colour,
-            rotation=90 * label.turned,
+            rotation=90 if label.turned else 0,
             rotation_mode="anchor",
         )
     return figure
@@ -59,7 +59,9 @@ def _patches(shape: Box | Curve) -> Iterator[PathPatch]:
         yield PathPatch(_path(_outline(shape), True), facecolor=shape.fill, edgecolor=shape.edge, lw=shape.weight)
         return
     points = [shape.at, *(shape.at + step for step in shape.steps)]
-    tip, heading = points[-1], (points[-1] - points[-2]) / (abs(points[-1] - points[-2]) or 1)
+    tip = points[-1]
+    last_step = tip - points[-2]
+    heading = last_step / (abs(last_step) or 1)
     if shape.head == "arrow":
         base = points[-1] = tip - _ARROW_LENGTH * heading
         head = _joined([straight(base + 3j * heading, tip), straight(base - 3j * heading, base)])
@@ -91,5 +93,9 @@ def _joined(pieces: Sequence[list[complex]]) -> list[complex]:
 
 
 def _path(points: Sequence[complex], closed: bool = False) -> Path:
-    codes = [Path.MOVETO, *[Path.CURVE4] * (len(points) - 1), *[Path.CLOSEPOLY] * closed]
-    return Path([(point.real, point.imag) for point in (*points, *points[:closed])], codes)
+    vertices = [(point.real, point.imag) for point in points]
+    codes = [Path.MOVETO] + [Path.CURVE4] * (len(points) - 1)
+    if closed:
+        vertices.append(vertices[0])
+        codes.append(Path.CLOSEPOLY)
+    return Path(vertices, codes)

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import attrs
 
 from compose.base.errors import UsageError, suggestion
+from compose.base.wording import first_few
 from compose.model.closing.closed import ClosedModel
 
 FEW_LINES = 8
@@ -75,13 +76,16 @@ def _named(show: Sequence[str], columns: Sequence[str], histograms: Sequence[His
 def _split(text: str, known: set[str]) -> list[str]:
     if not isinstance(text, str):
         raise UsageError(f"observables are shown by name, but got {text!r}")
-    return [text] if text in known else [name.strip() for name in text.split(",") if name.strip()] or [text]
+    if text in known:
+        return [text]
+    names = [name.strip() for name in text.split(",") if name.strip()]
+    return names or [text]
 
 
 def _hint(name: str, columns: Sequence[str], histograms: Sequence[Histogram]) -> str:
     binned = {column for histogram in histograms for column in histogram.levels}
     names = [*(column for column in columns if column not in binned), *(histogram.name for histogram in histograms)]
-    return suggestion(name, [*names, *binned]) or f" (there are {', '.join(names[:20])}{', …' * (len(names) > 20)})"
+    return suggestion(name, [*names, *binned]) or f" (there are {first_few(names, 20)})"
 
 
 def _histograms(model: ClosedModel) -> list[Histogram]:

@@ -133,7 +133,8 @@ def _stub(point: complex, side: int, link: Stub | BoundTo, colour: str = INK) ->
 
 def link_key(graphs: Iterable[SiteGraph]) -> Iterator[tuple[list[Shape], str]]:
     """The entries of a legend for those marks that the graphs use."""
-    links = {site.link for graph in graphs for agent in graph for site in agent.sites}
+    agents = (agent for graph in graphs for agent in graph)
+    links = {site.link for agent in agents for site in agent.sites}
     if FREE in links:
         yield _stub(14, RIGHT, FREE), "free"
     if any(link is Stub.BOUND or isinstance(link, BoundTo) for link in links):

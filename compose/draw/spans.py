@@ -37,7 +37,8 @@ def rule_scene(rule: Rule, types: Iterable[str] = ()) -> Scene:
     span = _three_panels(rule, types)
     facts = above([paragraph(fact, max(50, int(span.width / 5.6)), 10, INK) for fact in _facts(rule)], 2)
     key = change_key([rule.left, rule.right], span.width)
-    return titled(rule.name, rule.module and f"in {rule.module}", span, facts, key)
+    subtitle = f"in {rule.module}" if rule.module else ""
+    return titled(rule.name, subtitle, span, facts, key)
 
 
 def span_scene(span: Span) -> Scene:
@@ -59,11 +60,11 @@ def _three_panels(rule: Rule, types: Iterable[str]) -> Scene:
 
 def _views(rule: Rule) -> list[View]:
     """An agent's place is its position in L; created agents come after those."""
-    span, size = rule.span, len(rule.left)
+    span = rule.span
     kept = dict(zip(span.to_left.images, span.context, strict=True))
     before, during, after = _counters(rule)
     return [
-        View(rule.left, range(size), kept, LOSS, before),
+        View(rule.left, range(len(rule.left)), kept, LOSS, before),
         View(span.context, list(kept), counters=during),
         View(rule.right, span.places, kept, GAIN, after),
     ]
@@ -83,7 +84,8 @@ def _counters(rule: Rule) -> list[dict[tuple[int, str], tuple[str, str]]]:
         if stays:
             during[agent, site] = after[agent, site] = (words, INK)
     for (agent, site), delta in deltas.items():
-        sign, name = "-" if delta < 0 else "+", names.get((agent, site), "")
+        sign = "-" if delta < 0 else "+"
+        name = names.get((agent, site), "")
         low, high = rule.left[agent].site(site).counter or ANY_VALUE
         words = f"={name} {sign} {abs(delta)}" if name else f"{sign}= {abs(delta)}"
         after[agent, site] = (counter_text((low + delta, high + delta)) if low == high else words, GAIN)
@@ -104,8 +106,7 @@ def arrow(heading: complex) -> Scene:
 def _facts(rule: Rule) -> Iterator[str]:
     yield f"rate: {rule.formula}"
     if rule.unary is not None:
-        yield f"within one complex: {rule.unary}" + (
-            "" if rule.horizon is None else f", up to {rule.horizon} bonds apart"
-        )
+        horizon = "" if rule.horizon is None else f", up to {rule.horizon} bonds apart"
+        yield f"within one complex: {rule.unary}{horizon}"
     if rule.tokens:
         yield "tokens: " + ", ".join(f"{operand_text(amount)} {token}" for token, amount in rule.tokens)

@@ -33,8 +33,11 @@ def check_plot(model: ClosedModel, path: PathLike | None = None, show: Show = No
 def plot_result(result: Result, path: PathLike | None = None, show: Show = None) -> Figure:
     """One panel for the chosen observables, and one below it for each chosen histogram."""
     selection = select(result.model, show)
-    heights = [max(3.8, 0.22 * len(selection.lines))] * bool(selection.lines)
-    heights += [2.0 if heights or len(selection.histograms) > 1 else 3.8] * len(selection.histograms)
+    heights = []
+    if selection.lines:
+        heights.append(max(3.8, 0.22 * len(selection.lines)))
+    is_one_panel = not selection.lines and len(selection.histograms) == 1
+    heights += [3.8 if is_one_panel else 2.0] * len(selection.histograms)
     figure = new_figure(7.5 + 0.08 * max(map(len, map(shortened, selection.lines)), default=6), sum(heights) + 0.8)
     panels = list(figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0])
     complete = [_draw_lines(panels[0], result, selection.lines)] if selection.lines else []
@@ -49,7 +52,7 @@ def plot_result(result: Result, path: PathLike | None = None, show: Show = None)
 
 def _caption(result: Result, selection: Selection, complete: bool) -> list[str]:
     runs = len(result.traces)
-    bands = ", with bands of one and two standard deviations" * bool(selection.lines)
+    bands = ", with bands of one and two standard deviations" if selection.lines else ""
     lines = ["One run." if runs == 1 else f"Means of {runs:,} runs{bands}."]
     if not complete:
         lines.append("Gaps are values that are undefined or infinite.")
@@ -64,7 +67,9 @@ def _drawable(values: np.ndarray) -> np.ndarray:
 
 def _draw_lines(axes: Axes, result: Result, names: Sequence[str]) -> bool:
     """Returns whether every mean could be drawn."""
-    times, handles, complete = result.times, [], True
+    times = result.times
+    handles = []
+    complete = True
     for index, name in enumerate(names):
         runs = result[name]
         with np.errstate(all="ignore"):
@@ -73,7 +78,8 @@ def _draw_lines(axes: Axes, result: Result, names: Sequence[str]) -> bool:
         handles += axes.plot(times, mean, linewidth=1.8, label=name, **look)
         if len(runs) > 1:
             _draw_envelopes(axes, times, runs, mean, look["color"])
-        complete &= not np.isnan(mean).any()
+        if np.isnan(mean).any():
+            complete = False
     add_legend(axes, handles, names)
     style_axes(axes)
     if len(times) > 1:

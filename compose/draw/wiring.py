@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from compose.base.wording import counted
 from compose.draw.cards import Card, CardRow, node_for
 from compose.draw.layout import Arrangement, End, arrange
 from compose.draw.rendering import check_count
@@ -68,10 +69,14 @@ def wiring_scene(model: Model) -> Scene:
 
 
 def _module_card(name: str, module: Model) -> Card:
-    facts = [f"from {module.name}"] if module.name not in ("", name) else []
-    facts += [f"glues {', '.join(module.wiring.modules)}"] if module.wiring else []
-    facts.append(f"{len(module.rules):,} rule{'s' * (len(module.rules) != 1)}")
-    facts += [f"takes {', '.join(module.open_names)}"] if module.open_names else []
+    facts = []
+    if module.name not in ("", name):
+        facts.append(f"from {module.name}")
+    if module.wiring:
+        facts.append(f"glues {', '.join(module.wiring.modules)}")
+    facts.append(counted(len(module.rules), "rule"))
+    if module.open_names:
+        facts.append(f"takes {', '.join(module.open_names)}")
     note = above([paragraph(fact, _COLUMNS, 8.5, lines=3) for fact in facts])
     return Card(name, _MODULE_TINT, tuple(map(CardRow, module.ports)), note)
 
@@ -81,7 +86,8 @@ def _wire_card(wiring: Wiring, wire: str) -> Card:
     agents: dict[str, dict[str, None]] = {}
     others: dict[str, None] = {}
     for name, port_name in wiring.wires[wire]:
-        module, port = wiring.modules[name], wiring.modules[name].ports[port_name]
+        module = wiring.modules[name]
+        port = module.ports[port_name]
         for agent, sites in port.foot(module.signature).agents.items():
             agents.setdefault(agent, {}).update(dict.fromkeys(sites))
         listed = [key[1] for key in port.leg if key[0] in ("token", "variable") and key not in port.implicit]
@@ -94,7 +100,8 @@ def _wire_card(wiring: Wiring, wire: str) -> Card:
 
 def _outlet(layout: Arrangement, node: int) -> list[Shape]:
     """A line from a wire up or down to the frame; a short one, if there are boxes in the way of both."""
-    top, size = layout.corners[node] + layout.nodes[node].size.real / 2, layout.nodes[node].size
+    size = layout.nodes[node].size
+    top = layout.corners[node] + size.real / 2
     in_line = [at.imag for n, at in layout.corners.items() if -6 < top.real - at.real < layout.nodes[n].size.real + 6]
     if top.imag == min(in_line):
         route = straight(top, complex(top.real, -_BORDER.imag))

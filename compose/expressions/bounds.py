@@ -38,7 +38,11 @@ def _applied(operator: str, operands: list[Bounds]) -> Bounds:
         return value, value
     if operator == "if":
         (surely, possibly), yes, no = operands
-        return _hull(*(yes if possibly else no), *(yes if surely else no))
+        if surely and possibly:
+            return _hull(*yes)
+        if not surely and not possibly:
+            return _hull(*no)
+        return _hull(*yes, *no)
     if len(operands) == 1:
         return _unary(operator, *operands[0])
     return functools.reduce(lambda left, right: _binary(operator, *left, *right), operands)
@@ -85,11 +89,13 @@ def first_time(truth: Callable[[float, float], Bounds], wanted: bool, since: flo
 
     `truth` bounds it over a window. If bounds do not decide it, as with `[T] > [T]`, it is sampled at steps of `blur`.
     """
-    width, halvings = until - since, 0
+    width = until - since
+    halvings = 0
     while since < until:
         end = min(since + width, until)
         if wanted in truth(since, end):
-            is_met, middle = wanted in truth(end, end), since + (end - since) / 2
+            is_met = wanted in truth(end, end)
+            middle = since + (end - since) / 2
             if since < middle < end and (is_met or halvings < _MOST_HALVINGS or end - since > blur):
                 width = middle - since
                 halvings += 1

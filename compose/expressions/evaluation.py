@@ -45,7 +45,7 @@ def apply_operator(operator: str, values: list[Any]) -> Any:
         return _UNARY[operator](values[0])
     if operator == "if":
         return np.where(values[0] != 0, values[1], values[2])[()]
-    return float(operator == "true")
+    return 1.0 if operator == "true" else 0.0
 
 
 def evaluate(expression: Expr, leaf: Callable[[Expr], Any]) -> Any:

@@ -53,7 +53,9 @@ def to_sympy(expression: Expr, leaf: Callable[[Expr], Any] | None = None) -> Any
             return sympy.Function(node.name)(*map(convert, node.operands))
         if not isinstance(node, Apply):
             given = None if leaf is None else leaf(node)
-            return sympy.Symbol(node.name if isinstance(node, Name | Local) else str(node)) if given is None else given
+            if given is not None:
+                return given
+            return sympy.Symbol(node.name if isinstance(node, Name | Local) else str(node))
         operands = [convert(operand) for operand in node.operands]
         if node.operator in ("^", "/", "log", "sqrt") and all(operand.is_number for operand in operands):
             # sympy's exact arithmetic would never finish 9^9^9^9, and would make 1/0 complex.

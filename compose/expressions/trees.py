@@ -51,7 +51,8 @@ class Expr:
     def walk(self) -> Iterator[Expr]:
         pending: list[Expr] = [self]
         while pending:
-            yield (node := pending.pop())
+            node = pending.pop()
+            yield node
             pending.extend(reversed(node.operands))
 
     def transformed(self, change: Callable[[Expr], Expr]) -> Expr:
@@ -136,7 +137,8 @@ class Count(Expr):
     reads: tuple[Read, ...] = ()
 
     def __str__(self) -> str:
-        labels, texts = BondLabels(), []
+        labels = BondLabels()
+        texts = []
         for position, agent in enumerate(self.pattern):
             sites = [site_text(site, position, labels) for site in agent.sites]
             sites += [f"{read.site}{{={read.name}}}" for read in self.reads if read.agent == position]
@@ -191,7 +193,8 @@ class Apply(Expr):
         if operator not in _BINDING:
             return " ".join([f"[{operator}]", *map(operand_text, operands)])
         binding = _BINDING[operator]
-        text = operand_text(operands[0], binding + (operator == "^"))
+        is_right_associative = operator == "^"
+        text = operand_text(operands[0], binding + 1 if is_right_associative else binding)
         for operand in operands[1:]:
             if operator == "+" and isinstance(operand, Apply) and operand.operator == "neg":
                 text += f" - {operand_text(operand.operands[0], binding + 1)}"
@@ -219,7 +222,11 @@ class Call(Expr):
         return f"{self.name}({', '.join(map(str, self.operands))})"
 
 
-ZERO, ONE, TRUE, FALSE, TIME = Number(0), Number(1), Apply("true"), Apply("false"), Clock("T")
+ZERO = Number(0)
+ONE = Number(1)
+TRUE = Apply("true")
+FALSE = Apply("false")
+TIME = Clock("T")
 
 
 def check_node(node: Expr) -> None:

@@ -58,7 +58,8 @@ def _join_links(name: str, one: Link | None, other: Link | None, graph: SiteGrap
 def _intersect(name: str, one: Interval | None, other: Interval | None) -> Interval | None:
     if one is None or other is None:
         return one or other
-    low, high = max(one[0], other[0]), min(one[1], other[1])
+    low = max(one[0], other[0])
+    high = min(one[1], other[1])
     if low > high:
         raise Incompatible(f"counter {name} would have no value")
     return low, high

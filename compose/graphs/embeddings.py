@@ -55,8 +55,8 @@ class GraphMorphism(Morphism):
         """`self >> other`, which is an embedding if both are."""
         require_composable(self.target, require_type(other, GraphMorphism, "the second morphism").source)
         for morphism in (self, other):
-            for fault in morphism._position_faults():
-                raise UsageError(f"cannot compose: {fault}")
+            if faults := list(morphism._position_faults()):
+                raise UsageError(f"cannot compose: {faults[0]}")
         kind = Embedding if isinstance(self, Embedding) and isinstance(other, Embedding) else GraphMorphism
         return kind(self.source, other.target, (other.images[image] for image in self.images))
 
@@ -134,7 +134,9 @@ def _extend(source: SiteGraph, component: Sequence[int], target: SiteGraph, root
             images.setdefault(bond.agent, found.agent)
         if not _agent_holds(source, target, position, images):
             return None
-    return tuple(images[position] for position in component) if len(set(images.values())) == len(images) else None
+    if len(set(images.values())) < len(images):
+        return None
+    return tuple(images[position] for position in component)
 
 
 def component_matches(source: SiteGraph, component: Sequence[int], target: SiteGraph) -> list[tuple[int, ...]]:

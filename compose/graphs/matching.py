@@ -1,4 +1,4 @@
-"""Match the nodes of two labelled networks, by colour refinement and backtracking."""
+"""Match the nodes of two labelled graphs, by colour refinement and backtracking."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ Cell = frozenset[int]
 
 
 class GraphPair:
-    """Two networks as one: build the first, call `start_second`, and build the other."""
+    """Two graphs as one: build the first, call `start_second`, and build the other."""
 
     def __init__(self) -> None:
         self.labels: list[Hashable] = []
@@ -37,18 +37,21 @@ class GraphPair:
 class _Colouring:
     """Cells of nodes that nothing has yet told apart. An isomorphism keeps each node in its cell."""
 
-    def __init__(self, network: GraphPair, cells: list[Cell], colours: list[int]) -> None:
-        self.network, self.cells, self.colours = network, cells, colours
+    def __init__(self, pair: GraphPair, cells: list[Cell], colours: list[int]) -> None:
+        self.pair = pair
+        self.cells = cells
+        self.colours = colours
 
     def paired(self, one: int, other: int) -> _Colouring | None:
-        copy = _Colouring(self.network, list(self.cells), list(self.colours))
-        return copy if copy.refine(copy._split(self.colours[one], [[one, other]])) else None
+        copy = _Colouring(self.pair, list(self.cells), list(self.colours))
+        new_colours = copy._split(self.colours[one], [[one, other]])
+        return copy if copy.refine(new_colours) else None
 
     def refine(self, pending: list[int]) -> bool:
-        """Split cells until their nodes have like neighbours. False if one then lies unevenly in the two networks."""
+        """Split cells until their nodes have like neighbours. False if one then lies unevenly in the two graphs."""
         while pending:
             for colour, groups in self._groups(self.cells[pending.pop()]).items():
-                if not all(map(self.network.is_balanced, groups)):
+                if not all(map(self.pair.is_balanced, groups)):
                     return False
                 pending += self._split(colour, groups)
         return True
@@ -56,7 +59,7 @@ class _Colouring:
     def _groups(self, splitter: Cell) -> dict[int, list[list[int]]]:
         roles: dict[int, list[int]] = defaultdict(list)
         for node in splitter:
-            for neighbour, role in self.network.neighbours[node]:
+            for neighbour, role in self.pair.neighbours[node]:
                 roles[neighbour].append(role)
         groups: dict[int, dict[tuple[int, ...], list[int]]] = defaultdict(dict)
         for node, found in roles.items():
@@ -75,30 +78,30 @@ class _Colouring:
         return list(range(start, len(self.cells)))
 
 
-def _first_colouring(network: GraphPair) -> _Colouring | None:
+def _first_colouring(pair: GraphPair) -> _Colouring | None:
     by_label: dict[Hashable, list[int]] = defaultdict(list)
-    for node, label in enumerate(network.labels):
+    for node, label in enumerate(pair.labels):
         by_label[label].append(node)
     number = {label: colour for colour, label in enumerate(by_label)}
-    colouring = _Colouring(network, list(map(frozenset, by_label.values())), [number[own] for own in network.labels])
-    balanced = all(map(network.is_balanced, colouring.cells))
+    colouring = _Colouring(pair, list(map(frozenset, by_label.values())), [number[own] for own in pair.labels])
+    balanced = all(map(pair.is_balanced, colouring.cells))
     return colouring if balanced and colouring.refine(list(number.values())) else None
 
 
 def matchings(
-    network: GraphPair, nodes: Sequence[int], preferred: Callable[[int, int], bool]
+    pair: GraphPair, nodes: Sequence[int], preferred: Callable[[int, int], bool]
 ) -> Iterator[dict[int, int] | None]:
-    """Images in the second network for these nodes of the first, and `None` for each dead end of the search.
+    """Images in the second graph for these nodes of the first, and `None` for each dead end of the search.
 
     Every isomorphism agrees with one of them, but not each extends to an isomorphism, so the caller must check.
     """
 
     def branches(colouring: _Colouring, node: int) -> Iterator[_Colouring | None]:
-        options = [other for other in colouring.cells[colouring.colours[node]] if other >= network.first_size]
+        options = [other for other in colouring.cells[colouring.colours[node]] if other >= pair.first_size]
         options.sort(key=lambda other: (not preferred(node, other), other))
         return (colouring.paired(node, other) for other in options)
 
-    stack: list[Iterator[_Colouring | None]] = [iter([_first_colouring(network)])]
+    stack: list[Iterator[_Colouring | None]] = [iter([_first_colouring(pair)])]
     while stack:
         for colouring in stack[-1]:
             if colouring is None:
@@ -107,7 +110,7 @@ def matchings(
             cells = {node: colouring.cells[colouring.colours[node]] for node in nodes}
             if undecided := [node for node in nodes if len(cells[node]) > 2]:
                 # Well-connected nodes first: a wrong choice then fails before interchangeable ones multiply it.
-                stack.append(branches(colouring, max(undecided, key=lambda node: len(network.neighbours[node]))))
+                stack.append(branches(colouring, max(undecided, key=lambda node: len(pair.neighbours[node]))))
                 break
             yield {node: max(cell) for node, cell in cells.items()}
         else:

@@ -48,17 +48,22 @@ def overlaps(a: SiteGraph, b: SiteGraph) -> Iterator[Overlap]:
     while pending:
         position, shared = pending.pop()
         if position == len(b):
-            yield from filter(None, [overlap_along(a, b, shared)])
+            overlap = overlap_along(a, b, shared)
+            if overlap is not None:
+                yield overlap
             continue
-        for image in () if position in shared else reversed(range(len(a))):
-            if (larger := _forced(a, b, shared, position, image)) is not None:
-                pending.append((position + 1, larger))
+        if position not in shared:
+            for image in reversed(range(len(a))):
+                larger = _forced(a, b, shared, position, image)
+                if larger is not None:
+                    pending.append((position + 1, larger))
         pending.append((position + 1, shared))
 
 
 def _forced(a: SiteGraph, b: SiteGraph, shared: Mapping[int, int], start: int, image: int) -> dict[int, int] | None:
     """Share one more agent and, by rigidity, all that both patterns bond to it. Those before `start` are settled."""
-    larger, pending = dict(shared), [(start, image)]
+    larger = dict(shared)
+    pending = [(start, image)]
     while pending:
         position, image = pending.pop()
         if larger.get(position) == image:
@@ -67,7 +72,8 @@ def _forced(a: SiteGraph, b: SiteGraph, shared: Mapping[int, int], start: int, i
             return None
         larger[position] = image
         for name, bond in b[position].bonds():
-            if isinstance(other := a[image].site(name).link, Bond):
+            other = a[image].site(name).link
+            if isinstance(other, Bond):
                 pending.append((bond.agent, other.agent))
     return larger
 

@@ -170,15 +170,18 @@ def moved(link: Link | None, position: Mapping[int, int] | Sequence[int]) -> Lin
 def _check_bonds(agents: Sequence[Agent]) -> None:
     for position, agent in enumerate(agents):
         for name, bond in agent.bonds():
-            if not is_position(bond.agent, len(agents)):
-                fault = f"is bonded to agent {bond.agent}, but the positions are 0 to {len(agents) - 1}"
-            elif bond == (position, name):
-                fault = "is bonded to itself"
-            elif agents[bond.agent].site(bond.site).link != Bond(position, name):
-                fault = f"has half a bond: site {bond.site} of agent {bond.agent} needs {Bond(position, name)}"
-            else:
-                continue
-            raise ModelError(f"site {name} of agent {position} ({agent.type}) {fault}")
+            if fault := _bond_fault(agents, Bond(position, name), bond):
+                raise ModelError(f"site {name} of agent {position} ({agent.type}) {fault}")
+
+
+def _bond_fault(agents: Sequence[Agent], end: Bond, other: Bond) -> str | None:
+    if not is_position(other.agent, len(agents)):
+        return f"is bonded to agent {other.agent}, but the positions are 0 to {len(agents) - 1}"
+    if other == end:
+        return "is bonded to itself"
+    if agents[other.agent].site(other.site).link != end:
+        return f"has half a bond: site {other.site} of agent {other.agent} needs {end}"
+    return None
 
 
 @attrs.frozen(init=False, repr=False)
@@ -227,7 +230,8 @@ class SiteGraph(Displayed):
 
     def reach(self, root: int) -> list[int]:
         """The component of `root`, breadth first with sites in order of name."""
-        order, seen = [root], {root}
+        order = [root]
+        seen = {root}
         for position in order:
             for _, bond in self.agents[position].bonds():
                 if bond.agent not in seen:
@@ -246,7 +250,9 @@ class SiteGraph(Displayed):
 
     def distance(self, sources: Iterable[int], targets: Iterable[int]) -> float:
         """The fewest bonds on a path from any source to any target; infinite if there is none."""
-        frontier, goal, steps = set(sources), set(targets), 0
+        frontier = set(sources)
+        goal = set(targets)
+        steps = 0
         seen = set(frontier)
         while frontier:
             if frontier & goal:

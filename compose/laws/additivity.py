@@ -61,18 +61,22 @@ class Additivity:
         self.views = [_View(part, glued.legs[name], glued.model, self.context) for name, part in wiring.modules.items()]
 
     def check(self, mixture: SiteGraph) -> int:
-        state, subject = state_with(self.context, mixture), f"the composite in {mixture}"
-        outside, found = Valuation(self.context, state), row_of(self.closed, state)
+        state = state_with(self.context, mixture)
+        subject = f"the composite in {mixture}"
+        outside = Valuation(self.context, state)
+        found = row_of(self.closed, state)
         values = _defined_values(self.closed, state)
         expected: dict[Outcome, float] = defaultdict(float)
         for view in self.views:
-            if (module := view.closed(outside)) is None:
+            module = view.closed(outside)
+            if module is None:
                 return 0
             seen = view.restricted(state)
             for own, value in _defined_values(module, seen).items():
                 name = view.leg.name("variable", own)
                 require_same_weights({name: values.get(name, math.nan)}, {name: value}, subject)
-            if (row := row_of(module, seen)) is None:
+            row = row_of(module, seen)
+            if row is None:
                 require(found is None, f"{subject}: a rate or a step fails in '{view.module.name}' alone")
                 return 0
             for outcome, rate in row.items():
@@ -83,7 +87,8 @@ class Additivity:
 
 def _defined_values(model: ClosedModel, state: State) -> dict[str, float]:
     valuation = Valuation(model, state)
-    return {name: value for name in model.variables if not math.isnan(value := valuation(Name(name)))}
+    values = {name: valuation(Name(name)) for name in model.variables}
+    return {name: value for name, value in values.items() if not math.isnan(value)}
 
 
 class _View:
@@ -97,8 +102,12 @@ class _View:
         keys = list(module.keys())
         if len(set(map(leg.key, keys))) < len(keys):
             # Wires join two of the module's own names, so it has no view of its own, and is taken with the two as one.
-            module, leg = attrs.evolve(module.carried(leg), signature=glued.signature), Renaming()
-        self.module, self.leg, self.glued, self.context = module, leg, glued, context
+            module = attrs.evolve(module.carried(leg), signature=glued.signature)
+            leg = Renaming()
+        self.module = module
+        self.leg = leg
+        self.glued = glued
+        self.context = context
         typed = [key for key in glued.keys() if key[0] in ("agent", "site")]  # noqa: SIM118
         own = {leg.key(key): key[-1] for key in module.keys()}  # noqa: SIM118
         self.back = Renaming({key: own.get(key, _FOREIGN + key[-1]) for key in typed})
@@ -117,8 +126,10 @@ class _View:
 
     def closed(self, outside: Valuation) -> ClosedModel | None:
         """The module's rules with the values of this state; `None` if those make a rate negative or undefined."""
-        module, settled = self.module, self.context.source
-        variables, signature = dict(module.variables), module.signature
+        module = self.module
+        settled = self.context.source
+        variables = dict(module.variables)
+        signature = module.signature
         for own, variable in module.variables.items():
             name = self.leg.name("variable", own)
             if variable.formula is None or settled.variables[name] != self.glued.variables[name]:

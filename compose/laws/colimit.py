@@ -13,7 +13,7 @@ from compose.algebra import gluing
 from compose.algebra.compare.isomorphism import isomorphism
 from compose.algebra.substitution import redone
 from compose.base.errors import UsageError
-from compose.laws.violation import require
+from compose.laws.violation import LawViolation, require
 from compose.model.edits import Renamed
 from compose.model.model import Model, Wiring
 from compose.signatures.renaming import Renaming
@@ -51,7 +51,8 @@ def check_colimit(model: Model) -> int:
 
 
 def _inner_composites(model: Model) -> list[Model]:
-    composites, seen = [model], set()
+    composites = [model]
+    seen = set()
     for composite in composites:
         for module in wiring_of(composite).modules.values():
             if module.wiring is not None and id(module) not in seen:
@@ -75,7 +76,8 @@ def checked_gluing(model: Model) -> gluing.Gluing:
 def with_edits_of(model: Model, glued: Model) -> Model:
     """`glued`, with all done to it that was done to `model` after gluing."""
     for edit in model.edits:
-        before, glued = glued, redone(glued, edit)
+        before = glued
+        glued = redone(before, edit)
         if isinstance(edit, Renamed):
             require(isomorphism(before, glued), f"renaming {', '.join(edit.names)} changes more than names")
     return glued
@@ -97,13 +99,15 @@ def _require_same(given: Model, made: Model) -> None:
 def _require_same_items(found: Iterable[Hashable], expected: Iterable[Hashable], subject: str, part: str) -> None:
     has, should_have = Counter(found), Counter(expected)
     for verb, items in (("lose", should_have - has), ("gain", has - should_have)):
-        for item in items:
-            require(False, f"{subject}: its {part} {verb} {_text(item)}")
+        if items:
+            raise LawViolation(f"{subject}: its {part} {verb} {_text(next(iter(items)))}")
 
 
 def _text(part: Any) -> str:
     name = getattr(part, "label", None) or getattr(part, "name", None)
-    return f"'{name}'" if name else f"the one at {part.place}" if part.place else "one"
+    if name:
+        return f"'{name}'"
+    return f"the one at {part.place}" if part.place else "one"
 
 
 def _check_names(wiring: Wiring, glued: gluing.Gluing) -> None:
@@ -130,8 +134,11 @@ def _joined_by_wires(wiring: Wiring) -> Iterator[list[Any]]:
 
 def _check_declarations(wiring: Wiring, glued: gluing.Gluing) -> None:
     expected = {item for module, part in wiring.modules.items() for item in _declared(part, glued.legs[module])}
-    for item in expected ^ set(_declared(glued.model, Renaming())):
-        require(False, f"the composite {'loses' if item in expected else 'invents'} {' '.join(map(str, item))}")
+    differing = expected ^ set(_declared(glued.model, Renaming()))
+    if differing:
+        item = differing.pop()
+        verb = "loses" if item in expected else "invents"
+        raise LawViolation(f"the composite {verb} {' '.join(map(str, item))}")
 
 
 def _declared(model: Model, leg: Renaming) -> Iterator[tuple[Hashable, ...]]:
@@ -142,7 +149,8 @@ def _declared(model: Model, leg: Renaming) -> Iterator[tuple[Hashable, ...]]:
         if variable.fixed:
             yield "that a template has read", name
     for agent, site, kind in model.signature.sites():
-        where, carried = ".".join(leg.key(("site", agent, site))[1:]), leg.site_type(agent, site, kind)
+        where = ".".join(leg.key(("site", agent, site))[1:])
+        carried = leg.site_type(agent, site, kind)
         yield from (("the state", state, "of", where) for state in carried.states)
         yield from (("the default", state, "of", where) for state in carried.defaults)
         yield from (("the range", extent, "of", where) for extent in carried.ranges)
@@ -155,11 +163,13 @@ def _declared(model: Model, leg: Renaming) -> Iterator[tuple[Hashable, ...]]:
 def _check_parts(wiring: Wiring, glued: gluing.Gluing) -> None:
     """The composite has each module's parts, in the composite's names, and its interventions in the module's order."""
     for part in PARTS:
-        found, total = len(getattr(glued.model, part)), sum(len(getattr(m, part)) for m in wiring.modules.values())
+        found = len(getattr(glued.model, part))
+        total = sum(len(getattr(module, part)) for module in wiring.modules.values())
         require(found == total, f"the composite has {found} {part}, but its modules have {total}")
     expected: dict[str, list[Any]] = {part: [] for part in PARTS}
     for name, module in wiring.modules.items():
-        leg, prefix = glued.legs[name], () if name in wiring.unnamed else (name,)
+        leg = glued.legs[name]
+        prefix = () if name in wiring.unnamed else (name,)
         for part in ("rules", "inits", "interventions"):
             expected[part] += [attrs.evolve(own.renamed(leg), path=prefix + own.path) for own in getattr(module, part)]
         expected["observables"] += [

@@ -69,7 +69,7 @@ def _effect_name(effect: Effect) -> str:
 def _rule_features(module: Model) -> Iterator[str]:
     private = _private(module)
     for rule in module.rules:
-        sites = [(agent.type, site) for graph in (rule.left, rule.right) for agent in graph for site in agent.sites]
+        sites = [(agent.type, site) for agent in (*rule.left, *rule.right) for site in agent.sites]
         nodes = list(rule.formula.walk())
         tests = {
             "token": rule.tokens,

@@ -23,7 +23,8 @@ def _require_equal(one: Model, other: Model, equation: str, operands: Sequence[M
     """Both sides could lose the same parts, so they are also counted against the operands."""
     require_isomorphic(one, other, equation)
     for part in PARTS:
-        found, total = len(getattr(one, part)), sum(len(getattr(operand, part)) for operand in operands)
+        found = len(getattr(one, part))
+        total = sum(len(getattr(operand, part)) for operand in operands)
         require(found == total, f"both sides of {equation} have {found} {part}, but should have {total}")
 
 
@@ -65,7 +66,8 @@ def check_flattening(model: Model, inner: Collection[str] | None = None) -> int:
     """
     wiring = wiring_of(model)
     names = list(wiring.modules)
-    if unknown := set(inner or ()) - set(names):
+    unknown = set(inner or ()) - set(names)
+    if unknown:
         raise UsageError(f"'{model.name}' has no module '{min(unknown)}' (it has {', '.join(names)})")
     groups = [names[: len(names) // 2 + 1], names[len(names) // 2 :]] if inner is None else [list(inner)]
     flat = checked_gluing(model).model
@@ -78,18 +80,23 @@ def check_flattening(model: Model, inner: Collection[str] | None = None) -> int:
 def _nested(wiring: Wiring, group: set[str]) -> Wiring:
     (name,) = gluing.distinct(["inner"], wiring.modules)
     inner_wires: dict[str, tuple[tuple[str, str], ...]] = {}
-    inner_partial, outer_partial = [], [end for end in wiring.partial if end[0] not in group]
+    inner_partial = []
+    outer_partial = [end for end in wiring.partial if end[0] not in group]
     outer_wires = {wire: tuple(end for end in ends if end[0] not in group) for wire, ends in wiring.wires.items()}
     for wire, ends in wiring.wires.items():
         inside = tuple(end for end in ends if end[0] in group)
         partial = [end for end in inside if end in wiring.partial]
         # Partial ports need not fit each other, so without a whole one each leaves the group on a wire of its own.
-        whole = len(partial) < len(inside)
-        for bundle in [inside] if whole else [(end,) for end in inside]:
-            inner_wires[port := f"port{len(inner_wires)}"] = bundle
+        has_whole_port = len(partial) < len(inside)
+        bundles = [inside] if has_whole_port else [(end,) for end in inside]
+        for bundle in bundles:
+            port = f"port{len(inner_wires)}"
+            inner_wires[port] = bundle
             outer_wires[wire] += ((name, port),)
-            outer_partial += [] if whole else [(name, port)]
-        inner_partial += partial if whole else []
+            if not has_whole_port:
+                outer_partial.append((name, port))
+        if has_whole_port:
+            inner_partial += partial
     inside_modules = {module: part for module, part in wiring.modules.items() if module in group}
     others = {module: part for module, part in wiring.modules.items() if module not in group}
     composite = gluing.colimit(Wiring(inside_modules, inner_wires, tuple(inner_wires), tuple(inner_partial))).model
@@ -122,6 +129,7 @@ def _check_values(filled: Model, before: Model, chosen: Mapping[str, Any]) -> No
     for name, variable in before.variables.items():
         if name not in chosen:
             require(filled.variables[name] == variable, f"filling other names changes {name}")
-        elif isinstance(value := chosen[name], Expr | int | float):
+        elif isinstance(chosen[name], Expr | int | float):
+            value = chosen[name]
             formula = value if isinstance(value, Expr) else Number(value)
             require(filled.variables[name].formula == formula, f"filling {name} with {value} does not give it that")

@@ -30,7 +30,8 @@ def check_moments(model: Model, pattern: SiteGraph, mixture: SiteGraph) -> int:
     that is too long to write out is no case.
     """
     settled = with_stand_ins(model)
-    closed, known = close(settled), outline(settled)
+    closed = close(settled)
+    known = outline(settled)
     kept = [i for i, rule in enumerate(known.rules) if not moments.obstacle(rule, known)]
     state = state_with(closed, mixture)
     row = row_of(closed, state, [closed.rules[i] for i in kept])
@@ -49,7 +50,7 @@ def check_moments(model: Model, pattern: SiteGraph, mixture: SiteGraph) -> int:
             f"|{pattern}| changes at {sum(changes):.10g} in {mixture}, but {equation} gives {drift:.10g}"
         )
     _check_means(equation, closed)
-    return sum(map(bool, changes))
+    return sum(1 for change in changes if change != 0)
 
 
 def _check_means(equation: moments.MomentEquation, model: ClosedModel) -> None:

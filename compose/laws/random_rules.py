@@ -50,7 +50,8 @@ def random_signature(pick: Pick, base: Signature | None = None) -> Signature:
             sites["c"] = SiteType.counter(low, low + pick([2, 1, 3]))
     signature = Signature(agents, base.bonds, base.tokens or pick([(), (), (TOKEN,)]))
     ends = [BoundTo(agent, site) for agent, site, kind in signature.sites() if not kind.is_counter]
-    bonds = {frozenset((pick(ends), pick(ends))) for _ in range(pick([1, 2, 2, 3]) if ends else 0)}
+    number = pick([1, 2, 2, 3]) if ends else 0
+    bonds = {frozenset((pick(ends), pick(ends))) for _ in range(number)}
     return attrs.evolve(signature, bonds=base.bonds | bonds)
 
 
@@ -84,25 +85,30 @@ def random_rule(
 def _with_steps(
     pick: Pick, signature: Signature, left: SiteGraph, survivors: Sequence[int]
 ) -> tuple[SiteGraph, tuple[Step, ...]]:
-    draft, steps = Draft(left), []
+    draft = Draft(left)
+    steps = []
     for position in survivors:
         for site, kind in signature.agents[left[position].type].items():
-            if kind.is_counter and (delta := pick([0, 1, -1])):
-                least, greatest = kind.bounds
+            if not kind.is_counter:
+                continue
+            delta = pick([0, 1, -1])
+            least, greatest = kind.bounds
+            if delta != 0 and least < greatest:
                 tests = [(-math.inf, greatest - 1), (least, least)] if delta > 0 else [None, (greatest, greatest)]
-                if least < greatest:
-                    draft.set(position, site, counter=pick(tests))
-                    steps.append(Step(position, site, delta))
+                draft.set(position, site, counter=pick(tests))
+                steps.append(Step(position, site, delta))
     return draft.graph(), tuple(steps)
 
 
 def _edited(
     pick: Pick, signature: Signature, left: SiteGraph, kept: Mapping[int, int], steps: Sequence[Step]
 ) -> SiteGraph:
-    draft, partners = Draft(left), signature.partners()
-    for position in range(len(left)):
-        for site in left[position].sites if position not in kept else ():
-            _free(draft, Bond(position, site.name))
+    draft = Draft(left)
+    partners = signature.partners()
+    for position, deleted in enumerate(left):
+        if position not in kept:
+            for site in deleted.sites:
+                _free(draft, Bond(position, site.name))
     for position, name, delta in steps:
         if interval := left[position].site(name).counter:
             draft.set(position, name, counter=(interval[0] + delta, interval[1] + delta))
@@ -111,21 +117,25 @@ def _edited(
         present.append(draft.add(pick(list(signature.agents))))
     ends = {Bond(i, site): draft.agents[i].type for i in present for site in signature.agents[draft.agents[i].type]}
     for end, agent in ends.items():
-        if (states := signature.agents[agent][end.site].states) and one_in(pick, 2):
+        states = signature.agents[agent][end.site].states
+        if states and one_in(pick, 2):
             draft.set(end.agent, end.site, state=pick(states))
-        if (options := partners.get(BoundTo(agent, end.site))) and one_in(pick, 3):
+        options = partners.get(BoundTo(agent, end.site))
+        if options and one_in(pick, 3):
             _free(draft, end)
             others = [other for other, owner in ends.items() if other != end and (owner, other.site) in options]
             if others and not one_in(pick, 3):
-                _free(draft, other := pick(others))
+                other = pick(others)
+                _free(draft, other)
                 draft.bind(end, other)
     return draft.graph().restricted(present)
 
 
 def _free(draft: Draft, end: Bond) -> None:
     link = draft.agents[end.agent].site(end.site).link
-    for position, site in (end, link) if isinstance(link, Bond) else (end,):
-        draft.set(position, site, link=FREE)
+    draft.set(end.agent, end.site, link=FREE)
+    if isinstance(link, Bond):
+        draft.set(link.agent, link.site, link=FREE)
 
 
 def _random_rate(

@@ -62,10 +62,12 @@ def check_rewriting(model: Model, mixture: SiteGraph) -> int:
 
     A rule with side effects is undone by the reverse of the refinement that spells them out.
     """
-    closed, cases = closed_with_stand_ins(model), 0
+    closed = closed_with_stand_ins(model)
+    cases = 0
     for rule in closed.rules:
         for match in matches(rule, mixture):
-            step, subject = rewrite(rule, match), f"rule '{rule.label}' at agents {match.images} of {mixture}"
+            step = rewrite(rule, match)
+            subject = f"rule '{rule.label}' at agents {match.images} of {mixture}"
             _check_squares(step, subject)
             extends = step.match.images[: len(rule.left)] == match.images and step.match.target == mixture
             require(extends, f"{subject}: the step takes place somewhere else")
@@ -105,14 +107,17 @@ def _check_squares(step: Derivation, subject: str) -> None:
 
 def _edited_in_place(rule: Rule, match: Embedding) -> SiteGraph:
     """What the rule says, done site by site with no pushout."""
-    span, mixture, draft = rule.span, match.target, Draft(match.target)
+    span = rule.span
+    mixture = match.target
+    draft = Draft(mixture)
     deleted = [match(position) for position in span.deleted]
     cut = [Bond(match(position), site.name) for position, site in span.written("link")]
     cut += [Bond(position, name) for position in deleted for name, _ in mixture[position].bonds()]
     for end in cut:
         partner = mixture[end.agent].site(end.site).link
-        for position, name in (end, partner) if isinstance(partner, Bond) else (end,):
-            draft.set(position, name, link=FREE)
+        draft.set(end.agent, end.site, link=FREE)
+        if isinstance(partner, Bond):
+            draft.set(partner.agent, partner.site, link=FREE)
     images = {after: match(before) for before, after in span.kept.items()}
     images |= {after: draft.add(rule.right[after].type) for after in span.created}
     for after, position in images.items():
@@ -143,7 +148,8 @@ def check_sequences(model: Model, mixture: SiteGraph) -> int:
 
     Two rules with more than 200 composites are passed over.
     """
-    closed, cases = closed_with_stand_ins(model), 0
+    closed = closed_with_stand_ins(model)
+    cases = 0
     rules = [_weighted_by_counters(rule, f"t{number}") for number, rule in enumerate(closed.rules)]
     for first, second in itertools.product(rules, repeat=2):
         composites = list(

@@ -27,16 +27,18 @@ def one_in(pick: Pick, number: int) -> bool:
 
 def some(pick: Pick, options: Sequence[T], least: int, most: int) -> list[T]:
     """A few distinct options."""
-    remaining, chosen = list(options), []
+    remaining = list(options)
+    chosen = []
     for _ in range(min(pick(range(least, most + 1)), len(remaining))):
         chosen.append(remaining.pop(pick(range(len(remaining)))))
     return chosen
 
 
 def random_pattern(pick: Pick, signature: Signature, least: int = 1, most: int = 3) -> SiteGraph:
-    draft, partners = Draft(), signature.partners()
-    for _ in range(pick(range(least, max(least, most - 1) + 1)) if signature.agents else 0):
-        draft.add(pick(list(signature.agents)))
+    draft = Draft()
+    partners = signature.partners()
+    if signature.agents:
+        _add_agents(pick, signature, draft, range(least, max(least, most - 1) + 1))
     for position, agent in enumerate(draft.agents):
         for site, kind in signature.agents[agent.type].items():
             if kind.is_counter and one_in(pick, 2):
@@ -56,9 +58,10 @@ def random_pattern(pick: Pick, signature: Signature, least: int = 1, most: int =
 
 def random_mixture(pick: Pick, signature: Signature, around: Sequence[SiteGraph] = ()) -> SiteGraph:
     """A small mixture that holds each of these patterns, where the signature allows that, and a little more."""
-    draft, partners = Draft(disjoint_union(around)), signature.partners()
-    for _ in range(pick(range(0, 2) if draft.agents else range(1, 5)) if signature.agents else 0):
-        draft.add(pick(list(signature.agents)))
+    draft = Draft(disjoint_union(around))
+    partners = signature.partners()
+    if signature.agents:
+        _add_agents(pick, signature, draft, range(0, 2) if draft.agents else range(1, 5))
     size = len(draft.agents)
     for position, agent in enumerate(draft.agents):
         for site, kind in signature.agents[agent.type].items():
@@ -71,12 +74,18 @@ def random_mixture(pick: Pick, signature: Signature, around: Sequence[SiteGraph]
             if given.link is FREE or isinstance(given.link, Bond):
                 continue
             options = partners.get(BoundTo(agent.type, site), [])
-            options = [given.link] if given.link in options else options
+            if given.link in options:
+                options = [given.link]
             draft.set(position, site, link=FREE)
             if options and (given.link is not None or one_in(pick, 2)):
                 grow = given.link is not None or len(draft.agents) < size + 2
                 _bind_somewhere(pick, draft, Bond(position, site), options, grow)
     return draft.graph()
+
+
+def _add_agents(pick: Pick, signature: Signature, draft: Draft, numbers: range) -> None:
+    for _ in range(pick(numbers)):
+        draft.add(pick(list(signature.agents)))
 
 
 def _random_value(pick: Pick, bounds: tuple[int, int], test: Interval = ANY_VALUE) -> int:

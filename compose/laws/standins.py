@@ -12,6 +12,7 @@ from compose.model.closing.closed import ClosedModel
 from compose.model.closing.closing import close
 from compose.model.model import Model
 from compose.model.parts import Definition, Variable
+from compose.model.values import variables_read
 
 # A scale for rates, and a value for a counter's maximum. A model may need its rates below 1, or above.
 _ATTEMPTS = ((1.0, 4), (0.001, 30), (100.0, 1000))
@@ -29,10 +30,9 @@ def closed_with_stand_ins(model: Model) -> ClosedModel:
     settled = _undisputed(model)
     errors = []
     for scale, maximum in _ATTEMPTS:
+        variables = {**settled.variables, **dict(_values(settled, scale, maximum))}
         try:
-            return close(
-                attrs.evolve(settled, variables={**settled.variables, **dict(_values(settled, scale, maximum))})
-            )
+            return close(attrs.evolve(settled, variables=variables))
         except ModelError as error:
             errors.append(error)
     if len({error.message for error in errors}) == 1:
@@ -66,17 +66,14 @@ def _undisputed(model: Model) -> Model:
 
 def _values(model: Model, scale: float, maximum: int) -> Iterator[tuple[str, Variable]]:
     ranges = [extent for _, _, kind in model.signature.sites() for extent in kind.ranges]
-    lows, highs = _read_by(model, [r.low for r in ranges]), _read_by(model, [r.high for r in ranges])
+    lows = variables_read(model, (extent.low for extent in ranges))
+    highs = variables_read(model, (extent.high for extent in ranges))
     for number, name in enumerate(model.open_names):
         variable = model.variables[name]
-        value = 0 if name in lows else maximum if name in highs else scale * (number + 2) / (2 * number + 7)
+        if name in lows:
+            value = 0.0
+        elif name in highs:
+            value = maximum
+        else:
+            value = scale * (number + 2) / (2 * number + 7)
         yield name, attrs.evolve(variable, definitions=(Definition(stand_in(variable, value)),))
-
-
-def _read_by(model: Model, formulas: list[Expr]) -> set[str]:
-    names: set[str] = set()
-    while formulas:
-        for name in set(formulas.pop().names()) - names:
-            names.add(name)
-            formulas += model.variables[name].formulas() if name in model.variables else ()
-    return names

@@ -70,14 +70,16 @@ def _with_reads_joined(
 ) -> tuple[tuple[Read, ...], Rule]:
     """The counters that the composite reads, and `second` with its locals written in terms of them."""
     names = {(back.comatch(agent), site): name for name, agent, site in first.reads}
-    taken = {name for rule in (first, second) for formula in rule.formulas() for name in formula.names()}
+    formulas = [*first.formulas(), *second.formulas()]
+    taken = {name for formula in formulas for name in formula.names()}
     values: dict[str, Expr] = {}
     for name, agent, site in second.reads:
         between = overlap.second(agent)
         if between not in back.survivors:
             values[name] = Number(_value_on_creation(first, between, site))
             continue
-        counter, fresh = (back.survivors[between], site), name
+        counter = back.survivors[between], site
+        fresh = name
         while fresh in taken or fresh in names.values():
             fresh += "_"
         values[name] = total([Local(names.setdefault(counter, fresh)), Number(deltas[counter])])

@@ -60,7 +60,10 @@ def gains(rule: Rule, pattern: SiteGraph, signature: Signature) -> Iterator[Enco
             if not _touches(overlap, changed, case.span.created) or within_bounds(overlap.union, signature) is None:
                 continue
             back = undo(case, overlap.first)
-            if back is not None and (before := within_bounds(back.result, signature)) is not None:
+            if back is None:
+                continue
+            before = within_bounds(back.result, signature)
+            if before is not None:
                 images = tuple(map(back.survivors.get, overlap.second.images))
                 yield Encounter(Embedding(case.left, before, back.comatch.images), before, images)
 
@@ -70,21 +73,24 @@ def losses(rule: Rule, pattern: SiteGraph, signature: Signature) -> Iterator[Enc
     for case in refinements(rule, signature, tested_links(pattern)):
         changed = changed_fields(case)
         for overlap in overlaps(case.left, pattern):
-            if _touches(overlap, changed, case.span.deleted) and (before := within_bounds(overlap.union, signature)):
-                step = rewrite(case, overlap.first)
-                if (after := within_bounds(step.result, signature)) is not None:
-                    images = tuple(map(step.survivors.get, overlap.second.images))
-                    yield Encounter(Embedding(case.left, before, overlap.first.images), after, images)
+            if not _touches(overlap, changed, case.span.deleted):
+                continue
+            before = within_bounds(overlap.union, signature)
+            if before is None:
+                continue
+            step = rewrite(case, overlap.first)
+            after = within_bounds(step.result, signature)
+            if after is not None:
+                images = tuple(map(step.survivors.get, overlap.second.images))
+                yield Encounter(Embedding(case.left, before, overlap.first.images), after, images)
 
 
 def _touches(overlap: Overlap, changed: set[Field], whole: list[int]) -> bool:
     pattern = overlap.second.source
-    return any(
-        image in whole
-        or any(
-            getattr(site, field) is not None and (image, site.name, field) in changed
-            for site in pattern[position].sites
-            for field in FIELDS
-        )
-        for position, image in overlap.shared.items()
-    )
+    for position, image in overlap.shared.items():
+        if image in whole:
+            return True
+        for site in pattern[position].sites:
+            if any(getattr(site, field) is not None and (image, site.name, field) in changed for field in FIELDS):
+                return True
+    return False

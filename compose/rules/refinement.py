@@ -48,7 +48,8 @@ def admissible_cases(rule: Rule, signature: Signature) -> Iterator[Rule]:
 
 def _refined_at(ends: list[Bond], rule: Rule, signature: Signature, sensitive: Collection[BoundTo]) -> Iterator[Rule]:
     """Lazily, since a family grows exponentially with the number of ends."""
-    family, cut = iter([rule]), cut_ends(rule, signature)
+    family = iter([rule])
+    cut = cut_ends(rule, signature)
     partners = signature.partners() if ends and sensitive else {}
     for end in ends:
         options = partners.get(BoundTo(rule.left[end.agent].type, end.site), [])
@@ -76,16 +77,22 @@ def _own_partners(rule: Rule, end: Bond, kind: BoundTo, cut: list[Bond]) -> Iter
     """The agents of L that could be at the other end. One held bonded cannot be, if the rule names `end`."""
     named = end in cut_sites(rule.span)
     for position, agent in enumerate(rule.left):
-        other, test = Bond(position, kind.site), agent.site(kind.site).link
-        if agent.type == kind.type and other != end and not isinstance(test, Bond):
-            yield from [position] * (link_implies(end, test, rule.left) and (test is None or other in cut or not named))
+        other = Bond(position, kind.site)
+        test = agent.site(kind.site).link
+        if agent.type != kind.type or other == end or isinstance(test, Bond):
+            continue
+        is_held = test is not None and other not in cut
+        if link_implies(end, test, rule.left) and not (is_held and named):
+            yield position
 
 
 def _bonded(rule: Rule, end: Bond, kind: BoundTo, position: int, cut: list[Bond]) -> Rule:
-    left, right, kept = Draft(rule.left), Draft(rule.right), dict(rule.span.kept)
+    left, right = Draft(rule.left), Draft(rule.right)
+    kept = dict(rule.span.kept)
     if position == len(rule.left):
         kept[left.add(kind.type)] = right.add(kind.type)
-    left.bind(end, partner := Bond(position, kind.site))
+    partner = Bond(position, kind.site)
+    left.bind(end, partner)
     if partner not in cut:
         right.set(kept[position], kind.site, link=FREE)
     stepped = {(step.agent, step.site) for step in rule.steps}
@@ -99,7 +106,8 @@ def within_bounds(pattern: SiteGraph, signature: Signature) -> SiteGraph | None:
         for site in agent.sites:
             if site.counter is not None:
                 least, greatest = signature.agents[agent.type][site.name].bounds
-                low, high = max(site.counter[0], least), min(site.counter[1], greatest)
+                low = max(site.counter[0], least)
+                high = min(site.counter[1], greatest)
                 if low > high:
                     return None
                 draft.set(position, site.name, counter=_tests_needed(low, high, least, greatest))

@@ -68,7 +68,8 @@ def held_sites(span: Span) -> list[Bond]:
 
 def is_admissible(rule: Rule, match: Embedding) -> bool:
     """False where two wildcards are the ends of one bond, of which the rule keeps one and frees the other."""
-    if not (held := held_sites(rule.span)):
+    held = held_sites(rule.span)
+    if not held:
         return True
     cut = {Bond(match(end.agent), end.site) for end in cut_sites(rule.span)}
     return not any(match.target[match(end.agent)].site(end.site).link in cut for end in held)
@@ -83,9 +84,8 @@ def refine(rule: Rule, match: Embedding, strict: bool = False) -> tuple[Span, Em
     refinement.spell_out_values()
     refinement.spell_out_links()
     left = refinement.left.graph()
-    return Span.between(left, refinement.right.graph(), refinement.kept), Embedding(
-        left, match.target, refinement.images
-    )
+    span = Span.between(left, refinement.right.graph(), refinement.kept)
+    return span, Embedding(left, match.target, refinement.images)
 
 
 def rewrite(rule: Rule, match: Embedding, strict: bool = False) -> Derivation:
@@ -95,9 +95,12 @@ def rewrite(rule: Rule, match: Embedding, strict: bool = False) -> Derivation:
 
 class _Refinement:
     def __init__(self, rule: Rule, match: Embedding, strict: bool) -> None:
-        self.rule, self.host, self.strict = rule, match.target, strict
+        self.rule = rule
+        self.host = match.target
+        self.strict = strict
         self.left, self.right = Draft(rule.left), Draft(rule.right)
-        self.kept, self.images = dict(rule.span.kept), list(match.images)
+        self.kept = dict(rule.span.kept)
+        self.images = list(match.images)
 
     def spell_out_values(self) -> None:
         for position, site in self.rule.span.written("state"):
@@ -113,7 +116,8 @@ class _Refinement:
         for position in span.deleted:
             for site in self.host[self.images[position]].sites:
                 self.left.set(position, site.name, state=site.state, counter=site.counter)
-                cut += [Bond(position, site.name)] if site.link else []
+                if site.link is not None:
+                    cut.append(Bond(position, site.name))
         for end in cut:
             link = self.host[self.images[end.agent]].site(end.site).link
             if not isinstance(link, Bond):

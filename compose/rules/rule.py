@@ -113,8 +113,9 @@ class Rule(Displayed):
 
         As in Kappa text, a name that `reads` gives to a counter hides any variable of that name.
         """
-        for part in parts.keys() - {"reads", "steps", "tokens", "unary", "horizon"}:
-            raise wrong_value("a part of a rule", "reads, steps, tokens, unary or horizon", part)
+        for part in parts:
+            if part not in ("reads", "steps", "tokens", "unary", "horizon"):
+                raise wrong_value("a part of a rule", "reads, steps, tokens, unary or horizon", part)
         rule = cls(Span.between(left, right, kept), rate, name, **parts).with_sides(left, right)
         return rule.with_formulas(lambda formula: formula.with_locals(read.name for read in rule.reads))
 
@@ -198,7 +199,8 @@ class Rule(Displayed):
                 sites[where[index]].append(Site(mark, state="present"))
                 for site in agent.sites:
                     link = moved(site.link, where)
-                    link = Bond(link.agent, mark + link.site) if isinstance(link, Bond) else link
+                    if isinstance(link, Bond):
+                        link = Bond(link.agent, mark + link.site)
                     sites[where[index]].append(site._replace(name=mark + site.name, link=link))
         for step in self.steps:
             sites[step.agent].append(Site(f"+{step.site}", counter=(step.delta, step.delta)))
@@ -224,13 +226,17 @@ class Rule(Displayed):
 
     def __str__(self) -> str:
         tokens = ", ".join(f"{operand_text(amount)} {token}" for token, amount in self.tokens)
-        parts = [
-            self.name and f"'{self.name}'",
-            self.edit_text() or ("" if tokens else ". -> ."),
-            tokens and f"| {tokens}",
-            f"@ {self.rate_text()}",
-        ]
-        return " ".join(part for part in parts if part)
+        parts = []
+        if self.name:
+            parts.append(f"'{self.name}'")
+        if edits := self.edit_text():
+            parts.append(edits)
+        elif not tokens:
+            parts.append(". -> .")
+        if tokens:
+            parts.append(f"| {tokens}")
+        parts.append(f"@ {self.rate_text()}")
+        return " ".join(parts)
 
 
 class _EditWriter:
@@ -244,14 +250,24 @@ class _EditWriter:
             before, after = (agent.site(mark).state is not None for mark in "<>")
             names = {site.name[1:] for site in agent.sites} | {r.site for r in self.rule.reads if r.agent == position}
             sites = " ".join(self._site(position, name, before, after) for name in sorted(names - {""}))
-            yield f"{agent.type}({sites}){'' if before and after else '-' if before else '+'}"
+            text = f"{agent.type}({sites})"
+            if not before:
+                text += "+"
+            elif not after:
+                text += "-"
+            yield text
 
     def _site(self, position: int, name: str, before: bool, after: bool) -> str:
         agent = self.overlay[position]
         sides = [agent.site(mark + name) for mark, present in (("<", before), (">", after)) if present]
         inner = self._counter(position, name, sides[0]) or _change([site.state or "#" for site in sides])
         link = _change([self._link(position, name, site) for site in sides])
-        return name + (inner and f"{{{inner}}}") + (link and f"[{link}]")
+        text = name
+        if inner:
+            text += f"{{{inner}}}"
+        if link:
+            text += f"[{link}]"
+        return text
 
     def _link(self, position: int, name: str, site: Site) -> str:
         link = Bond(site.link.agent, site.link.site[1:]) if isinstance(site.link, Bond) else site.link
@@ -259,7 +275,8 @@ class _EditWriter:
 
     def _counter(self, position: int, name: str, site: Site) -> str:
         tests = [f"={read.name}" for read in self.rule.reads if (read.agent, read.site) == (position, name)]
-        tests += [counter_text(site.counter)] if site.counter else []
+        if site.counter is not None:
+            tests.append(counter_text(site.counter))
         deltas = [step.delta for step in self.rule.steps if (step.agent, step.site) == (position, name)]
         steps = [f"-={-delta}" if delta < 0 else f"+={delta}" for delta in deltas]
         return " / ".join(filter(None, [" ".join(tests), *steps]))

@@ -15,7 +15,8 @@ from compose.signatures.signature import Signature
 
 
 def check_rule(rule: Rule, signature: Signature | None = None) -> None:
-    for fault in _faults(rule):
+    fault = next(_faults(rule), None)
+    if fault is not None:
         raise ModelError(f"rule '{rule.label}' {fault}", rule.place)
     if signature is None:
         return

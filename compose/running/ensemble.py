@@ -20,7 +20,7 @@ from compose.model.closing.closing import close, with_values
 from compose.model.filling import Values
 from compose.model.model import Model
 from compose.model.parts import Note
-from compose.model.warnings.reporting import Cautions, running_notes, warn
+from compose.model.warnings.reporting import NoteCollector, running_notes, warn
 from compose.running.parallel.pools import Poll
 from compose.running.parallel.workers import Workers
 from compose.running.progress import report
@@ -85,11 +85,11 @@ def _late_notes(prepared: ClosedModel, model: ClosedModel, drawn: list[dict[str,
     """What values that were set late or drawn add to the warnings of `prepare`."""
     if model is prepared and not drawn:
         return []
-    cautions = Cautions(given=running_notes(prepared))
-    cautions.add(model)
+    collector = NoteCollector(given=running_notes(prepared))
+    collector.add(model)
     for values in dict.fromkeys(tuple(values.items()) for values in drawn):
-        cautions.add(with_values(model, dict(values)))
-    return cautions.notes
+        collector.add(with_values(model, dict(values)))
+    return collector.notes
 
 
 def _show_output(traces: list[Trace], warn_unwritten: bool) -> None:

@@ -18,7 +18,7 @@ from compose.model.closing.closing import close, with_values
 from compose.model.filling import Values, check_not_set
 from compose.model.model import Model
 from compose.model.naming import candidates
-from compose.model.warnings.reporting import Cautions, warn
+from compose.model.warnings.reporting import NoteCollector, warn
 from compose.running.ensemble import Simulator, engine_for
 
 MOST_POINTS = 100_000
@@ -51,7 +51,7 @@ def planned(loader: Loader, vary: Choices, modules: Choices, settings: Values, e
     if math.prod(map(len, [*values.values(), *alternatives.values()])) > MOST_POINTS:
         raise UsageError(f"the sweep has more than the limit of {MOST_POINTS:,} combinations")
     plan = Plan(axes=[*alternatives, *values], variants=[], points=[])
-    cautions = Cautions()
+    collector = NoteCollector()
     for swaps in _combinations(alternatives):
         variants = _Variants(plan.variants, loader, settings, swaps, engine)
         for chosen in _combinations(values):
@@ -59,8 +59,8 @@ def planned(loader: Loader, vary: Choices, modules: Choices, settings: Values, e
             model = with_values(engine_for(plan.variants[variant]).model, late)
             labels = tuple(map(_label, [*swaps.values(), *chosen.values()]))
             plan.points.append(Point(labels, variant, late, model.columns))
-            cautions.add(model)
-    warn(cautions.notes)
+            collector.add(model)
+    warn(collector.notes)
     return plan
 
 

@@ -180,8 +180,9 @@ class Signature:
         """For each site that can be bonded, the sites it can be bonded to, in order of name."""
         found: dict[BoundTo, list[BoundTo]] = {}
         for ends in sorted(sorted(bond) for bond in self.bonds):
-            for end, other in {ends[0]: ends[-1], ends[-1]: ends[0]}.items():
-                found.setdefault(end, []).append(other)
+            found.setdefault(ends[0], []).append(ends[-1])
+            if len(ends) == 2:
+                found.setdefault(ends[1], []).append(ends[0])
         return found
 
     def with_site(self, agent: str, site: str, kind: SiteType) -> Signature:
@@ -222,7 +223,8 @@ class Signature:
         if site.name not in sites:
             known = f" (it has {', '.join(sites) or 'none'})"
             raise ModelError(f"agent {agent} has no site '{site.name}'{known}{suggestion(site.name, sites)}", place)
-        kind, subject = sites[site.name], f"site {site.name} of agent {agent}"
+        kind = sites[site.name]
+        subject = f"site {site.name} of agent {agent}"
         if kind.is_counter and (site.link is not None or site.state is not None):
             raise ModelError(f"{subject} is a counter, so it has no link or state", place)
         if site.counter is not None and not kind.is_counter:

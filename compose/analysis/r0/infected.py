@@ -115,7 +115,7 @@ def first_cases(closed: ClosedModel, patterns: Sequence[SiteGraph]) -> list[Init
 
 def _is_creatable(pattern: SiteGraph, closed: ClosedModel) -> bool:
     """Whether it has no wildcard, and only states that some rule mentions."""
-    if any(vague for agent in pattern for vague in vague_sites(agent)):
+    if any(list(vague_sites(agent)) for agent in pattern):
         return False
     written = [agent for rule in closed.rules for agent in rule.right]
     states = [(agent.type, site.name, site.state) for agent in pattern for site in agent.sites if site.state]

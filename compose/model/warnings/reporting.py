@@ -37,7 +37,7 @@ def warn(notes: Iterable[Note]) -> None:
         warnings.warn(str(note), ModelWarning, stacklevel=level)
 
 
-class Cautions:
+class NoteCollector:
     """Gathers the notes of one model at many values. Of notes that differ only in their numbers, the first stands."""
 
     def __init__(self, given: Iterable[Note] = ()) -> None:
