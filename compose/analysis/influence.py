@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from compose.graphs.overlaps import overlap_along, overlaps
 from compose.graphs.sitegraph import FREE, BoundTo, SiteGraph
 from compose.model.model import Model
 from compose.model.outline import Outline, outline
+from compose.model.rule_selection import rule_labels
 from compose.rules.interaction import FIELDS, Encounter, changed_fields, gains, losses
 from compose.rules.refinement import admissible_cases, cut_ends, within_bounds
 from compose.rules.rewriting import rewrite
@@ -25,19 +26,6 @@ from compose.signatures.signature import Signature
 
 Topic = tuple[str, ...]
 """Something that a rule may change: (agent,) for its number, or (agent, site, field)."""
-
-
-def rule_labels(model: Model) -> list[str]:
-    """A different name for each rule: its label, and then "label (2)" and so on for any that share it."""
-    labels: dict[str, None] = {}
-    repeats = Counter[str]()
-    for rule in model.rules:
-        label = own = rule.label
-        while label in labels:
-            repeats[own] += 1
-            label = f"{own} ({repeats[own] + 1})"
-        labels[label] = None
-    return list(labels)
 
 
 def contact_map(model: Model | PathLike) -> nx.MultiGraph:

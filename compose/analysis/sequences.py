@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from compose.analysis.influence import rule_labels
 from compose.base.errors import ModelError, suggestion
 from compose.base.files import PathLike
 from compose.formats.loading import as_model
 from compose.model.model import Model
 from compose.model.outline import outline
+from compose.model.rule_selection import rule_labels
 from compose.rules.composition import sequential_composites
 from compose.rules.rule import Rule
 

@@ -1,1 +1,1 @@
-"""Errors, limits, files and small collections, for every layer."""
+"""Errors, limits, files, wording and small collections, for every layer."""

@@ -18,3 +18,8 @@ def first_few(names: Sequence[str], most: int) -> str:
     if len(names) > most:
         shown.append("…")
     return ", ".join(shown)
+
+
+def side_by_side(declarations: list[tuple[str, str]]) -> str:
+    width = max(len(owner) for owner, _ in declarations)
+    return "\n".join(f"  {owner:{width}}  declares {text}" for owner, text in declarations)

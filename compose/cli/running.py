@@ -1,4 +1,4 @@
-"""What the commands that simulate share: `run`, `sweep` and `fit`."""
+"""What the commands that run a model share: calibrations, checkpoints and checks of their outputs."""
 
 from __future__ import annotations
 

@@ -6,7 +6,6 @@ import os
 
 from matplotlib.figure import Figure
 
-from compose.analysis.influence import rule_labels
 from compose.base.errors import UsageError, suggestion
 from compose.base.files import PathLike
 from compose.base.wording import first_few
@@ -22,6 +21,7 @@ from compose.draw.wiring import wiring_scene
 from compose.formats.loading import as_model
 from compose.graphs.sitegraph import SiteGraph
 from compose.model.model import Model
+from compose.model.rule_selection import rule_labels
 from compose.notation import reading
 from compose.rules.rewriting import Derivation
 from compose.rules.rule import Rule

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from compose.base.errors import GluingError
+from compose.base.wording import side_by_side
 from compose.expressions.trees import Number
 from compose.model.model import Wiring
 from compose.model.parts import Note
@@ -40,11 +41,6 @@ def _site_differences(subject: str, one: SiteType, other: SiteType, names: tuple
         ends = ((first.low, second.low), (first.high, second.high))
         if any(isinstance(a, Number) and isinstance(b, Number) and a != b for a, b in ends):
             yield f"the counter ranges differ at {subject}"
-
-
-def side_by_side(declarations: list[tuple[str, str]]) -> str:
-    width = max(len(owner) for owner, _ in declarations)
-    return "\n".join(f"  {owner:{width}}  declares {text}" for owner, text in declarations)
 
 
 def _within(foot: Signature, other: Signature) -> Signature:

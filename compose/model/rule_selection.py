@@ -1,6 +1,8 @@
-"""Choose rules by their own name or by their module's."""
+"""Name rules, and choose them by their own name or by their module's."""
 
 from __future__ import annotations
+
+from collections import Counter
 
 from compose.base.errors import ModelError, suggestion
 from compose.model.model import Model
@@ -35,3 +37,16 @@ def select_rules(model: Model, name: str) -> list[int]:
     known = sorted({own.partition("[")[0] for rule in model.rules for own in (*rule.path, rule.name)} - {""})
     hint = suggestion(name.rpartition(".")[2], known) or f" (it has {', '.join(known[:30]) or 'none'})"
     raise ModelError(f"'{model.name}' has no rule or module '{name}'{hint}")
+
+
+def rule_labels(model: Model) -> list[str]:
+    """A different name for each rule: its label, and then "label (2)" and so on for any that share it."""
+    labels: dict[str, None] = {}
+    repeats = Counter[str]()
+    for rule in model.rules:
+        label = own = rule.label
+        while label in labels:
+            repeats[own] += 1
+            label = f"{own} ({repeats[own] + 1})"
+        labels[label] = None
+    return list(labels)

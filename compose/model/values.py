@@ -1,4 +1,4 @@
-"""The values that a model's parameters have before it is closed."""
+"""A model's parameters: what they read, and their values as far as those are known before closing."""
 
 from __future__ import annotations
 
@@ -78,3 +78,9 @@ def acyclic_order(model: Model, formulas: Mapping[str, Expr]) -> dict[str, Expr]
         cycle = error.args[1][::-1]
         place = model.variables[cycle[0]].definitions[0].place
         raise ModelError(f"these variables define each other in a cycle: {' -> '.join(cycle[:20])}", place) from None
+
+
+def parameters(model: Model) -> list[str]:
+    """The variables that are not observables."""
+    observed = {observable.name for observable in model.observables}
+    return [name for name in model.variables if name not in observed]

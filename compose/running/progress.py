@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import logging
 import sys
 from collections.abc import Callable, Iterator
 
@@ -26,15 +25,3 @@ def report(line: str, wanted: bool = True) -> None:
     """A line of progress that stays, and so suits a log as well as a terminal."""
     if wanted and sys.stderr is not None:
         print(line, file=sys.stderr, flush=True)
-
-
-@contextlib.contextmanager
-def silenced(name: str) -> Iterator[None]:
-    """Keep a library's log off the terminal, where we report the same things ourselves."""
-    logger = logging.getLogger(name)
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)

@@ -15,7 +15,7 @@ from compose.graphs.sitegraph import SiteGraph
 from compose.model.interventions.precedence import ranks
 from compose.model.model import Model
 from compose.model.port_agreement import differences
-from compose.model.values import known_value, known_values
+from compose.model.values import known_value, known_values, parameters
 from compose.rules.rule import Rule
 from compose.signatures.renaming import Key
 
@@ -179,12 +179,6 @@ def _rates_text(rules: list[Rule]) -> str:
 
 def _some_rules(texts: list[str]) -> str:
     return f"{counted(len(texts), 'rule')}: {first_few(texts, _RULES_SHOWN)}"
-
-
-def parameters(model: Model) -> list[str]:
-    """The variables that are not observables."""
-    observed = {observable.name for observable in model.observables}
-    return [name for name in model.variables if name not in observed]
 
 
 def _only(model: Model, verb: str, names: list[str], others: Collection[str]) -> Iterator[str]:

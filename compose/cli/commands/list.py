@@ -38,8 +38,8 @@ def command(
 
 
 def _facts(model: Model) -> Iterator[tuple[str, list[str]]]:
-    from compose.algebra.compare.comparison import parameters
     from compose.model.strata.restriction import with_strata_spelt_out
+    from compose.model.values import parameters
 
     model = with_strata_spelt_out(model)
 

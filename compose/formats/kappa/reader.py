@@ -17,6 +17,7 @@ from compose.graphs.sitegraph import Site
 from compose.model.model import Model
 from compose.model.parts import Definition, Init, Intervention, Note, Observable, Variable
 from compose.model.ports import Port
+from compose.model.values import parameters
 from compose.notation.lexer import Cursor, Source, Token, kappa_3, tokenize_all
 from compose.notation.patterns import at_agent, check_creatable, unedited
 from compose.notation.rules import read_rules
@@ -282,9 +283,8 @@ class _ModelReader:
 def whole_port(model: Model) -> Port:
     """The port `all`: every agent, site and token, and every variable that is not an observable."""
     port = Port.over(model.signature, model.signature.agents, model.signature.tokens)
-    observed = {observable.name for observable in model.observables}
-    parameters = [("variable", name) for name in model.variables if name not in observed]
-    return Port({**port.leg, **{key: key for key in parameters}}, frozenset(parameters))
+    keys = [("variable", name) for name in parameters(model)]
+    return Port({**port.leg, **{key: key for key in keys}}, frozenset(keys))
 
 
 def _function_names(tokens: Sequence[Token]) -> set[str]:

@@ -46,12 +46,11 @@ def read_data(source: Any, wanted: Wanted, decimal: str | None = None, start: fl
     given = ~np.isnan(table[:, 1:]).all(axis=1)
     for row in np.flatnonzero(given):
         time = table[row, 0]
-        if time >= start:
-            continue
-        fault = "has no time" if math.isnan(time) else f"has time {time:g}, before the model starts at {start:g}"
-        if places:
-            raise ModelError(f"this row {fault}", places[row])
-        raise ModelError(f"row {row} of the data {fault}")
+        if math.isnan(time) or time < start:
+            fault = "has no time" if math.isnan(time) else f"has time {time:g}, before the model starts at {start:g}"
+            if places:
+                raise ModelError(f"this row {fault}", places[row])
+            raise ModelError(f"row {row} of the data {fault}")
     table = table[given][np.argsort(table[given, 0], kind="stable")]
     for name, column in zip(names, table.T[1:], strict=True):
         if np.isnan(column).all():

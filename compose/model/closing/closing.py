@@ -13,6 +13,7 @@ import attrs
 from compose.base import limits
 from compose.base.collections import distinct
 from compose.base.errors import GluingError, ModelError
+from compose.base.wording import side_by_side
 from compose.expressions.evaluation import evaluate_with, is_constant
 from compose.expressions.trees import Call, Count, Expr, Name, Number, number_text
 from compose.graphs.sitegraph import Draft, SiteGraph
@@ -21,7 +22,6 @@ from compose.model.closing.closed import ClosedModel
 from compose.model.model import Model
 from compose.model.naming import resolve, variable_hint
 from compose.model.parts import Init, Note, Observable, Variable
-from compose.model.port_agreement import side_by_side
 from compose.model.strata.apportioning import in_whole_copies
 from compose.model.strata.infinite_rates import kept_ties
 from compose.model.strata.restriction import with_strata_spelt_out

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import logging
 import pickle
 import secrets
 import time
@@ -15,7 +16,6 @@ from typing import Any
 from compose.base.errors import ComposeError, UsageError, import_extra
 from compose.base.sources import package_digest
 from compose.running.parallel.pools import Work, WorkerPool, packed
-from compose.running.progress import silenced
 
 _CONNECT_SECONDS = 4
 _PART_BYTES = 4_000_000  # Dask warns of a task that holds more than 10 MB
@@ -109,3 +109,15 @@ def _worker_functions(ours: str) -> tuple[Callable[..., None], Callable[[bytes, 
         return run_packed(work, pickle.loads(tasks))
 
     return check, run
+
+
+@contextlib.contextmanager
+def silenced(name: str) -> Iterator[None]:
+    """Keep a library's log off the terminal, where we report the same things ourselves."""
+    logger = logging.getLogger(name)
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
