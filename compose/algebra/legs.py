@@ -5,7 +5,7 @@ from __future__ import annotations
 from compose.algebra.morphism import ModelMorphism, rules_in_order
 from compose.base.errors import UsageError
 from compose.base.values import require_type
-from compose.model.edits import Split
+from compose.model.edits import Split, SplitBy
 from compose.model.model import Model
 
 
@@ -14,7 +14,7 @@ def legs(composite: Model) -> dict[str, ModelMorphism]:
     wiring = require_type(composite, Model, "a composite").wiring
     if wiring is None:
         raise UsageError(f"'{composite.name}' is one module, so it has no legs")
-    if any(isinstance(edit, Split) for edit in composite.edits):
+    if any(isinstance(edit, Split | SplitBy) for edit in composite.edits):
         raise UsageError(
             f"'{composite.name}' was stratified after gluing, so a module's rule has no one image in it; "
             "take the legs before stratifying"

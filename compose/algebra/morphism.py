@@ -26,7 +26,7 @@ from compose.rules.morphism import (
     makes_same_change,
 )
 from compose.rules.rule import Rule
-from compose.signatures.morphism import Names, SignatureMorphism, key_text, read_names, signature_keys
+from compose.signatures.morphism import Names, SignatureMorphism, forgetting, key_text, read_names, signature_keys
 from compose.signatures.renaming import Key, Renaming
 
 
@@ -161,6 +161,13 @@ def _change_text(rule: Rule) -> str:
 def rules_in_order(model: Model, start: int = 0) -> list[RuleImage]:
     """The images of a model's rules in one that lists them unchanged, from this position on."""
     return [RuleImage(position, tuple(range(agent_count(rule)))) for position, rule in enumerate(model.rules, start)]
+
+
+def forgetful(model: Model, image: Model, positions: Sequence[int]) -> ModelMorphism:
+    """It forgets all that the image lacks, and takes each rule to the one at its position, with the agents in order."""
+    rules = zip(model.rules, positions, strict=True)
+    images = [RuleImage(position, tuple(range(agent_count(rule)))) for rule, position in rules]
+    return ModelMorphism(model, image, forgetting(model.signature, image.signature).names, images)
 
 
 def _followed(first: RuleImage, second: RuleImage | None) -> RuleImage | None:

@@ -9,10 +9,11 @@ import attrs
 
 from compose.algebra.compare.comparison import Pair
 from compose.algebra.gluing import colimit
+from compose.algebra.stratify.shared_type import stratified_by
 from compose.algebra.stratify.stratification import stratified
 from compose.base.errors import GluingError, UsageError
 from compose.expressions.trees import Name
-from compose.model.edits import Edit, Filled, Hidden, Oriented, Origins, Renamed
+from compose.model.edits import Edit, Filled, Hidden, Oriented, Origins, Renamed, SplitBy
 from compose.model.filling import fill, site_named
 from compose.model.model import Model
 from compose.model.modules import find_module, is_within
@@ -71,6 +72,8 @@ def redone(model: Model, edit: Edit, swapped: Path = ()) -> Model:
             return model.hide(*ports)
         case Oriented(inputs, outputs):
             return model.orient(inputs, outputs)
+        case SplitBy(strata, together):
+            return stratified_by(model, strata, together)
     meanings = _successors(model, edit.read, swapped)
     return stratified(_noted(model, _namesakes(model, edit.read, meanings, swapped)), edit.request, meanings).model
 

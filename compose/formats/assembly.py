@@ -28,7 +28,7 @@ Load = Callable[[Path, Settings, Place | None], Model]
 
 _LISTS = ("expose", "partial")
 _TABLES = ("modules", "calibrations", "rename", "wires", "swap", "stratify", "set")
-_STRATIFY = ("agents", "strata", "shares", "factors", "created", "only", "observe")
+_STRATIFY = ("agents", "strata", "shares", "factors", "created", "only", "observe", "by")
 
 
 def module_name(path: Path) -> str:
@@ -67,7 +67,10 @@ class Assembly:
             with at(place):
                 model = swapped(model, name, path, load, settings, place)
         for site in self.file.table("stratify"):
-            model = stratified(model, self._strata(site)).model
+            if "by" in self.file.table("stratify", site):
+                model = self._stratified_by(model, site, load, settings)
+            else:
+                model = stratified(model, self._strata(site)).model
         places = {name: self.file.place("set", name) for name in values}
         is_library = self.file.path in library_files().values()
         return fill(
@@ -118,6 +121,14 @@ class Assembly:
         for wire in self.file.table("wires"):
             marks += [(f"wire '{wire}'", ("wires", wire)), (f"and '{wire}'", ("wires", wire))]
         return self.file.place(*next((keys for mark, keys in marks if mark in message), ("wires",)))
+
+    def _stratified_by(self, model: Model, name: str, load: Load, settings: Settings) -> Model:
+        file, keys = self.file, ("stratify", name)
+        file.allow_only(file.table(*keys), ("by", "together"), *keys)
+        path, place = self._located(file.table(*keys)["by"], *keys, "by")
+        strata = attrs.evolve(load(path, settings.seen_by(name, {}), place), name=name)
+        with at(file.place(*keys)):
+            return model.stratify_by(strata, file.flat(*keys, "together"))
 
     def _strata(self, site: str) -> Strata:
         file, keys = self.file, ("stratify", site)

@@ -15,6 +15,7 @@ from compose.laws.gluing import (
 )
 from compose.laws.lumping import check_lumping
 from compose.laws.moments import check_moments
+from compose.laws.pullback import check_typed_product
 from compose.laws.rewriting import check_pushouts, check_rewriting, check_sequences
 from compose.laws.strategies import assemblies, chains, mixtures, open_models, rules, signatures, site_graphs
 from compose.laws.suite import check
@@ -38,6 +39,7 @@ __all__ = [
     "check_rewriting",
     "check_sequences",
     "check_symmetry",
+    "check_typed_product",
     "mixtures",
     "open_models",
     "rules",

@@ -9,8 +9,8 @@ from collections.abc import Callable, Collection, Hashable, Sequence
 
 import attrs
 
-from compose.algebra import gluing
 from compose.base import limits
+from compose.base.collections import distinct
 from compose.expressions.trees import Number
 from compose.graphs.canonical import canonical, census
 from compose.graphs.sitegraph import Agent, Draft, SiteGraph
@@ -40,8 +40,8 @@ def check_lumping(model: Model, mixture: SiteGraph, agents: Sequence[str] | None
     split = [resolve(settled, "agent", agent) for agent in named]
     if not split:
         return 0
-    settled = _stratifiable(close(settled), split)
-    (site,) = gluing.distinct(["stratum"], {*settled.ports, *(name for _, name, _ in settled.signature.sites())})
+    settled = stratifiable(close(settled), split)
+    (site,) = distinct(["stratum"], {*settled.ports, *(name for _, name, _ in settled.signature.sites())})
     plain = close(settled)
     with must_not_raise(f"stratifying {', '.join(split)}"):
         stratified = close(settled.stratify(split, site, _STRATA, shares=_SHARES))
@@ -67,7 +67,7 @@ def check_lumping(model: Model, mixture: SiteGraph, agents: Sequence[str] | None
     return len(expected)
 
 
-def _stratifiable(closed: ClosedModel, split: Collection[str]) -> Model:
+def stratifiable(closed: ClosedModel, split: Collection[str]) -> Model:
     """Without what shares cannot divide, an `$APPLY` that would lose a stratum, and what would pass a limit."""
 
     def among(graph: SiteGraph, positions: Collection[int]) -> int:

@@ -17,8 +17,9 @@ from compose.graphs.sitegraph import SiteGraph
 from compose.laws import gluing, rewriting
 from compose.laws.additivity import Additivity, is_as_glued
 from compose.laws.colimit import check_colimit, checked_gluing
-from compose.laws.lumping import check_lumping
+from compose.laws.lumping import check_lumping, stratifiable
 from compose.laws.moments import check_moments
+from compose.laws.pullback import check_stratification
 from compose.laws.sampling import random_mixture, random_pattern, some
 from compose.laws.standins import NoStandIns, closed_with_stand_ins
 from compose.laws.violation import LawViolation, must_not_raise
@@ -36,6 +37,7 @@ _NO_CASE = {
     "moments": "no rule that has a moment equation changes a count in the mixtures drawn",
     "colimit": "the model has no names to glue",
     "filling": "the model has no parameter to fill",
+    "pullback": "there is no agent to stratify",
     "lumping": f"there is no agent to stratify, or {_NO_EVENT}",
 }
 
@@ -108,6 +110,7 @@ def laws_for(model: Model, samples: int, seed: int) -> dict[str, Callable[[], in
         "filling": lambda: gluing.check_filling(composite()),
         "additivity": lambda: sampled(_Sampler.additivity, _as_glued(composite())),
         "lumping": lambda: sampled(_Sampler.lumping, model),
+        "pullback": lambda: sampled(_Sampler.pullback, model),
     }
     return {name: functools.partial(_guarded, law) for name, law in laws.items()}
 
@@ -191,6 +194,15 @@ class _Sampler:
         present = sorted({agent.type for agent in mixture} or self.model.signature.agents)
         whole = attrs.evolve(few, observables=self.model.observables)
         return check_lumping(whole, mixture, some(self.random.choice, present, 1, 2))
+
+    def pullback(self) -> int:
+        few = _with_rules(self.model, tuple(self.model.rules[i] for i in sorted(set(next(self.turns, [])))))
+        agents = some(self.random.choice, sorted(self.model.signature.agents), 1, 2)
+        if not agents:
+            return 0
+        return check_stratification(
+            stratifiable(closed_with_stand_ins(attrs.evolve(few, observables=())), agents), agents
+        )
 
 
 def _is_small(rule: Rule) -> bool:

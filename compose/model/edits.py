@@ -39,6 +39,14 @@ class Split:
 
 
 @attrs.frozen
+class SplitBy:
+    """The arguments of `Model.stratify_by`."""
+
+    strata: Any
+    together: Mapping[str, Any]
+
+
+@attrs.frozen
 class Renamed:
     names: Mapping[str, str]
 
@@ -54,4 +62,4 @@ class Oriented:
     outputs: tuple[str, ...]
 
 
-Edit = Filled | Renamed | Hidden | Oriented | Split
+Edit = Filled | Renamed | Hidden | Oriented | Split | SplitBy

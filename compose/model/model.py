@@ -205,6 +205,16 @@ class Model(Displayed):
 
         return stratified(self, Strata(agents, site, strata, shares, factors, created, only, observe)).model
 
+    def stratify_by(self, strata: Model, together: Mapping[str, str | Sequence[str]] | None = None) -> Model:
+        """Stratify by another model over the same agents, such as one of travel or of ageing.
+
+        `together` gives rules of ours the rules of `strata` that they happen with, at the product of their rates. All
+        other rules happen alone. The initial amounts of `strata` are the shares that divide ours.
+        """
+        from compose.algebra.stratify.shared_type import stratified_by
+
+        return stratified_by(self, strata, together)
+
     def then(self, other: Model) -> Model:
         """`self >> other`: glue our outputs to its inputs, in order."""
         from compose.algebra.operators import then

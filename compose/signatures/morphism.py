@@ -180,3 +180,10 @@ class SignatureMorphism(Morphism):
             yield f"only one end of {subject} is forgotten"
         elif self.renaming.bond_type(bond) not in self.codomain.bonds:
             yield f"{subject} goes to one that the codomain does not allow"
+
+
+def forgetting(domain: Signature, codomain: Signature) -> SignatureMorphism:
+    """It keeps every name, and forgets the sites and tokens that the codomain lacks."""
+    lost: list[Key] = [("site", agent, site) for agent, site, _ in domain.sites() if site not in codomain.agents[agent]]
+    lost += [("token", token) for token in domain.tokens if token not in codomain.tokens]
+    return SignatureMorphism(domain, codomain, dict.fromkeys(lost))

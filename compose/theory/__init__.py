@@ -5,6 +5,8 @@ docs/theory.md is the guide.
 
 from compose.algebra.legs import legs
 from compose.algebra.morphism import ModelMorphism
+from compose.algebra.stratify.product import TypedProduct, typed_product
+from compose.algebra.stratify.shared_type import shared_type
 from compose.expressions.trees import Amount, Apply, Call, Clock, Count, Local, Name, Number, Read
 from compose.graphs.colimits import Dangling, Incompatible
 from compose.graphs.embeddings import Embedding, GraphMorphism
@@ -54,6 +56,7 @@ __all__ = [
     "Span",
     "Step",
     "Stepper",
+    "TypedProduct",
     "canonical",
     "embeddings",
     "expression",
@@ -65,5 +68,7 @@ __all__ = [
     "pushout_complement",
     "rewrite",
     "rule",
+    "shared_type",
     "to_networkx",
+    "typed_product",
 ]

@@ -5,7 +5,7 @@ import pytest
 import compose
 from compose import glue, isomorphism, parse
 from compose.algebra.operators import identity
-from compose.algebra.stratify.stratification import pullback
+from compose.algebra.stratify.pairing import pairs_of_one_type
 from compose.base.errors import ModelError
 from compose.model.closing.closing import close
 
@@ -94,4 +94,4 @@ def test_an_amount_that_is_a_formula_is_rounded_up_before_it_is_divided():
 
 
 def test_an_element_with_no_partner_of_its_type_is_in_no_pair():
-    assert pullback([("a", 1), ("b", 2)], [("c", 2)]) == [("b", "c")]
+    assert pairs_of_one_type([("a", 1), ("b", 2)], [("c", 2)]) == [("b", "c")]

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import attrs
 
 from compose.base.collections import distinct
 from compose.base.errors import ModelError
 from compose.expressions.trees import ONE, ZERO, Apply, Expr, Name, Number, product, total
-from compose.model.model import Model
 from compose.model.parts import Effect, Init, Intervention, Portion, Variable
 from compose.model.strata.processes import INFINITY, Axis
 from compose.model.strata.shares import HALF, apportioned, check_room, fractions, share_of, whole_copies
@@ -19,7 +18,7 @@ from compose.model.strata.shares import HALF, apportioned, check_room, fractions
 _TURNS = [(math.sqrt(5) - 1) / 2, *(math.sqrt(prime) % 1 for prime in (2, 3, 7, 11, 13, 19, 29))]
 
 
-def with_split_inits(model: Model, axis: Axis, weights: Mapping[str, Expr]) -> Model:
+def split_inits(inits: Sequence[Init], axis: Axis, weights: Mapping[str, Expr]) -> tuple[Init, ...]:
     """Each copy of a pattern goes whole into one stratum. Closing rounds the amounts, once it has their values."""
 
     def split(init: Init) -> list[Init]:
@@ -34,23 +33,25 @@ def with_split_inits(model: Model, axis: Axis, weights: Mapping[str, Expr]) -> M
             for position, (graph, amount) in enumerate(zip(graphs, amounts, strict=True))
         ]
 
-    check_room([init.amount for init in model.inits if axis.unplaced(init.graph)], list(weights.values()))
-    return attrs.evolve(model, inits=tuple(part for init in model.inits for part in split(init)))
+    check_room([init.amount for init in inits if axis.unplaced(init.graph)], list(weights.values()))
+    return tuple(part for init in inits for part in split(init))
 
 
-def with_split_additions(model: Model, axis: Axis, weights: Mapping[str, Expr]) -> Model:
-    """`$ADD n` is divided into whole numbers, with n read once.
+def split_additions(
+    steps: Sequence[Intervention], axis: Axis, weights: Mapping[str, Expr], taken: Collection[str]
+) -> tuple[tuple[Intervention, ...], dict[str, Variable]]:
+    """`$ADD n` is divided into whole numbers, with n read once. That needs two variables, whose names are not `taken`.
 
     The offset of the rounding moves on each time, so that many small additions still come out in the right shares.
     """
-    batch, offset = map(Name, distinct([f"{axis.site}_batch", f"{axis.site}_offset"], model.variables))
+    batch, offset = map(Name, distinct([f"{axis.site}_batch", f"{axis.site}_offset"], taken))
     additions = _Additions(axis, weights, batch, offset)
-    effects = [effect for step in model.interventions for effect in step.effects]
+    effects = [effect for step in steps for effect in step.effects]
     check_room([whole_copies(batch) for effect in effects if additions.adds(effect)], list(weights.values()))
-    steps = tuple(map(additions.split, model.interventions))
-    divided = sum(len(step.effects) for step in steps) > len(effects)
-    helpers = {batch.name: Variable.of(ZERO), offset.name: Variable.of(HALF)} if divided else {}
-    return attrs.evolve(model, interventions=steps, variables={**model.variables, **helpers})
+    split = tuple(map(additions.split, steps))
+    if sum(len(step.effects) for step in split) == len(effects):
+        return split, {}
+    return split, {batch.name: Variable.of(ZERO), offset.name: Variable.of(HALF)}
 
 
 @attrs.frozen

@@ -1,27 +1,24 @@
-"""Stratification: the pullback of a model and some strata over a type that they share.
+"""Stratification by a list of strata: the typed product in which the second factor has one site.
 
-    stratified ──→ strata
-        │            │
-        ↓            ↓
-      model ─────→ type
-
-The type has two sorts of agent, split and whole, and the kinds of `ProcessType`. The stratified model has an agent for
-each agent and stratum of one sort, written as a state of one site, and a rule for each rule and `Case` of one kind.
-Each embedding of a rule is an embedding of exactly one of its cases, so nothing is dropped and nothing is doubled.
+The stratified model has a rule for each rule and each `Case` of its kind, scaled by that case's factors. Each embedding
+of a rule is an embedding of exactly one of its cases, so nothing is dropped and nothing is doubled.
 """
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import attrs
 
-from compose.algebra.stratify.amounts import with_split_additions, with_split_inits
+from compose.algebra.stratify.amounts import split_additions, split_inits
 from compose.algebra.stratify.observables import with_split_observables
+from compose.algebra.stratify.pullback import Pullback
+from compose.algebra.stratify.strata_model import typings
 from compose.base import limits
 from compose.base.errors import ModelError, Place, at, suggestion
+from compose.base.wording import counted
 from compose.expressions.trees import ONE, ZERO, Call, Count, Expr, Name, Number, is_plain_name, product
 from compose.graphs.sitegraph import BondLabels, agent_text
 from compose.model.edits import Split
@@ -37,32 +34,15 @@ from compose.model.strata.request import Strata, Table, depth, entries, entry_at
 from compose.model.strata.shares import fractions
 from compose.rules.rule import Refinement, Rule
 from compose.signatures.renaming import Key, Renaming
-from compose.signatures.signature import SiteType
 
-A = TypeVar("A")
-B = TypeVar("B")
 PARENT = "parent"
 
 
-def pullback(one: Iterable[tuple[A, Hashable]], other: Iterable[tuple[B, Hashable]]) -> list[tuple[A, B]]:
-    """The pairs that have the same type, of two sets given with the type of each element.
-
-    >>> pullback([("Person", "split"), ("Virus", "whole")], [("young", "split"), ("old", "split"), (None, "whole")])
-    [('Person', 'young'), ('Person', 'old'), ('Virus', None)]
-    """
-    fibres: dict[Hashable, list[B]] = {}
-    for element, kind in other:
-        fibres.setdefault(kind, []).append(element)
-    return [(element, partner) for element, kind in one for partner in fibres.get(kind, ())]
-
-
-@attrs.frozen
-class Stratified:
-    """A stratified model with its two projections: for each rule, the position of its source, and its case."""
+class Stratified(NamedTuple):
+    """A stratified model, and the pullback that gave it its signature and rules."""
 
     model: Model
-    sources: tuple[int, ...]
-    cases: tuple[Case, ...]
+    pullback: Pullback
 
 
 def stratified(model: Model, request: Strata, meanings: Mapping[str, str] | None = None) -> Stratified:
@@ -73,12 +53,18 @@ def stratified(model: Model, request: Strata, meanings: Mapping[str, str] | None
         with request.reading("observe"):
             split = with_split_observables(split, axis, request.observe)
         splitter = _Splitter(split, axis, request, meanings or {})
-        pairs, rules = splitter.rules()
+        pullback, rules = splitter.rules(model)
         split = attrs.evolve(split, rules=rules)
         if axis.assigns:
-            split = with_split_additions(with_split_inits(split, axis, splitter.shares[""]), axis, splitter.shares[""])
+            split = _with_split_amounts(split, axis, splitter.shares[""])
         split = splitter.with_parameters(split).edited(Split(request, splitter.read))
-    return Stratified(split, tuple(source for source, _ in pairs), tuple(case for _, case in pairs))
+    return Stratified(split, pullback)
+
+
+def _with_split_amounts(model: Model, axis: Axis, weights: Mapping[str, Expr]) -> Model:
+    inits = split_inits(model.inits, axis, weights)
+    steps, helpers = split_additions(model.interventions, axis, weights, model.variables)
+    return attrs.evolve(model, inits=inits, interventions=steps, variables={**model.variables, **helpers})
 
 
 def _axis(model: Model, request: Strata) -> Axis:
@@ -115,17 +101,11 @@ def _check_new_names(site: str, strata: tuple[str, ...]) -> None:
 
 
 def _with_site(model: Model, axis: Axis) -> Model:
-    """A new site has no default, so a module that is glued on later cannot create agents in one stratum unnoticed."""
+    """With the product's signature, so that factors and observables can read a new site, and with a port for it."""
     if axis.site in model.signature.agents[axis.agents[0]]:
         return model
-    sorts = pullback(
-        ((agent, agent in axis.agents) for agent in model.signature.agents),
-        [(None, False), *((stratum, True) for stratum in axis.strata)],
-    )
-    signature = model.signature
-    for agent in model.signature.agents:
-        if states := [stratum for owner, stratum in sorts if owner == agent and stratum]:
-            signature = signature.with_site(agent, axis.site, SiteType(states, defaults=()))
+    no_rules = typings(attrs.evolve(model, rules=()), axis, [], {})
+    signature = Pullback(no_rules.model, no_rules.strata).lifting.signature
     port = Port.over(signature, {agent: [axis.site] for agent in axis.agents})
     return attrs.evolve(model, signature=signature, ports={**model.ports, axis.site: model.ports.get(axis.site, port)})
 
@@ -204,17 +184,23 @@ class _Splitter:
         signature = model.signature.allowing(node.pattern for node in nodes if isinstance(node, Count))
         return attrs.evolve(model, variables={**model.variables, **new}, signature=signature)
 
-    def rules(self) -> tuple[list[tuple[int, Case]], tuple[Rule, ...]]:
-        typed = [self._typed(index, rule) for index, rule in enumerate(self.model.rules)]
-        strata, kinds = self.axis.strata, [process for _, process in typed]
-        if sum(process.size(strata, self.shares[process.shares]) for process in kinds) > limits.RULE_VARIANTS:
+    def rules(self, unsplit: Model) -> tuple[Pullback, tuple[Rule, ...]]:
+        """The rules of the pullback. The two projections say which rule and which case each one is."""
+        typed = [self._typed(index, rule) for index, rule in enumerate(unsplit.rules)]
+        processes = [process for _, process in typed]
+        if sum(kind.size(self.axis.strata, self.shares[kind.shares]) for kind in processes) > limits.RULE_VARIANTS:
             raise ModelError(
                 f"stratifying by {self.axis.site} would make more than the limit of {limits.RULE_VARIANTS:,} rules; "
                 "list the rules whose rates differ under `only`"
             )
-        cases = ((case, kind) for kind in dict.fromkeys(kinds) for case in kind.cases(strata, self.shares[kind.shares]))
-        pairs = pullback(enumerate(kinds), cases)
-        return pairs, tuple(self._rule(*typed[index], case) for index, case in pairs)
+        factors = typings(
+            attrs.evolve(unsplit, rules=tuple(rule for rule, _ in typed)), self.axis, processes, self.shares
+        )
+        pullback = Pullback(factors.model, factors.strata)
+        rules = []
+        for part, (source, case) in zip(pullback.rules, pullback.pairs, strict=True):
+            rules.append(self._scaled(part, *typed[source.rule], factors.cases[case.rule]))
+        return pullback, tuple(rules)
 
     def _typed(self, index: int, rule: Rule) -> tuple[Rule, ProcessType]:
         """Ties between infinite rates are uniform over rules, so such a rule is split only if it has to be.
@@ -254,14 +240,17 @@ class _Splitter:
             return
         labels = BondLabels()
         agents = ", then ".join(agent_text(rule.left[position], position, labels) for position in seen)
-        advice = '\nWrite a matrix: its rows are for the first, its columns for the second, and the key "*" means any.'
+        advice = ""
+        if len(seen) == 2:
+            advice = "\nWrite a matrix: its rows are for the first, its columns for the second, "
+            advice += 'and the key "*" means any.'
         raise ModelError(
-            f"the factors of '{name}' have {levels} level{'s' * (levels > 1)}, but rule '{rule.label}' needs one for "
-            f"each stratified agent on its left: {agents or 'it has none'}{advice * (len(seen) == 2)}",
+            f"the factors of '{name}' have {counted(levels, 'level')}, but rule '{rule.label}' needs one for "
+            f"each stratified agent on its left: {agents or 'it has none'}{advice}",
             self.request.place(f"factors.{name}"),
         )
 
-    def _rule(self, rule: Rule, process: ProcessType, case: Case) -> Rule:
+    def _scaled(self, part: Rule, rule: Rule, process: ProcessType, case: Case) -> Rule:
         counters = tuple(read.name for read in rule.reads)
         factors = [self._resolved(entry_at(self.factors[name], case.before), counters) for name in process.factors]
         if case.drawn:
@@ -270,5 +259,7 @@ class _Splitter:
         tests = tuple((agent, self.axis.site) for agent in self.axis.unplaced(rule.left)) if case.before else ()
         drawn = case.drawn is not None and len(self.shares[process.shares]) > 1
         refinement = Refinement(tests, case.suffix, factor != ONE, drawn)
-        part = scaled(self.axis.refined(rule, process, case), factor)
-        return part if part is rule else attrs.evolve(part, refinements=(*rule.refinements, refinement))
+        if case == Case() and factor == ONE:
+            return rule
+        name = rule.name and rule.name + case.suffix
+        return attrs.evolve(scaled(part, factor), name=name, refinements=(*rule.refinements, refinement))

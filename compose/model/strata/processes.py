@@ -99,8 +99,7 @@ class Axis:
         right: dict[int, str | None] = {kept[old]: left[old] for old in left if kept.get(old) in unwritten}
         for position, parent in zip(self.newcomers(rule), process.parents, strict=False):
             right[position] = case.drawn if parent is None else case.before[parent]
-        refined = rule.with_sides(self.placed(rule.left, left), self.placed(rule.right, right))
-        return attrs.evolve(refined, name=rule.name and rule.name + case.suffix)
+        return rule.with_sides(self.placed(rule.left, left), self.placed(rule.right, right))
 
     def with_host(self, rule: Rule, signature: Signature) -> Rule:
         """The same rule, naming the stratified agent at the far end of its one wildcard bond that must lead to one."""
@@ -148,7 +147,7 @@ def unless_zero(rate: Expr, factor: Expr) -> Expr:
 
 
 def scaled(rule: Rule, factor: Expr) -> Rule:
-    def times(rate: Expr) -> Expr:
+    def scale(rate: Expr) -> Expr:
         if factor == ZERO:
             return ZERO
         if names_infinity(rule) and not isinstance(factor, Number):
@@ -157,4 +156,4 @@ def scaled(rule: Rule, factor: Expr) -> Rule:
 
     if factor == ONE:
         return rule
-    return attrs.evolve(rule, formula=times(rule.formula), unary=rule.unary and times(rule.unary))
+    return attrs.evolve(rule, formula=scale(rule.formula), unary=rule.unary and scale(rule.unary))

@@ -10,6 +10,7 @@ from typing import Any
 import attrs
 
 from compose.base.errors import ModelError, Place, at, suggestion
+from compose.base.wording import first_few
 from compose.expressions.trees import ONE, ZERO, Expr, Number
 
 OTHERS = "*"
@@ -78,7 +79,7 @@ def read_table(value: Any, strata: Sequence[str], read: Callable[[Any], Expr], m
 
 
 def _listed(strata: Sequence[str]) -> str:
-    return ", ".join(strata[:12]) + ", …" * (len(strata) > 12)
+    return first_few(strata, 12)
 
 
 def _checked(entry: Expr) -> Expr:
