@@ -6,7 +6,7 @@ from pathlib import Path
 import attrs
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from scipy import integrate
 from support import assert_mean
 
@@ -73,8 +73,8 @@ def test_it_follows_the_equations_of_two_patches():
 
 @pytest.mark.parametrize("engine", ["species", "graph", "reference"])
 def test_each_engine_runs_it(engine):
-    model = sir().stratify_by(travel(), MEETINGS).fill(beta=0)
-    result = compose.run(model, 2, 2, runs=40, seed=1, engine=engine, jobs=1)
+    model = compose.parse(SIR.replace("%init: 90 P()", "")).stratify_by(travel(), MEETINGS)
+    result = compose.run(model, 2, 2, runs=200, seed=1, engine=engine, jobs=1)
     in_north = 1 / 3 + (0.7 - 1 / 3) * math.exp(-0.3 * 2)
     assert_mean(result["I_n"][:, -1], 10 * in_north * math.exp(-0.1 * 2))
 
@@ -227,10 +227,11 @@ def outline(rule):
     return theory.Rule.between(left, right, rule.span.kept)
 
 
-@settings(max_examples=30)
+@settings(max_examples=30, phases=[Phase.generate])
 @given(laws.open_models())
 def test_a_random_model_times_itself_is_a_pullback(model):
-    model = attrs.evolve(model, inits=())
+    binary = tuple(attrs.evolve(rule, unary=None, horizon=None) for rule in model.rules)
+    model = attrs.evolve(model, rules=binary, inits=())
     kinds = list(dict.fromkeys(map(outline, model.rules)))
     common = compose.Model("type", theory.Signature(dict.fromkeys(model.signature.agents, {})), tuple(kinds))
     private = [key for key in model.keys() if key[0] in ("site", "token")]  # noqa: SIM118
@@ -287,6 +288,12 @@ def explicit(first, second, kinds, *names):
             "only what",
         ),
         (lambda: sir().stratify_by(travel("%init: 1 P(), P()")), "must be one agent"),
+        (
+            lambda: compose.parse("%agent: P(x) 'a' P(), P() @ 1 {2}").stratify_by(
+                compose.parse("%agent: P(y) 'b' P(y[1]), P(y[1]) @ 1"), {"a": "b"}
+            ),
+            "unary rate",
+        ),
         (lambda: theory.legs(compose.glue([sir()]).stratify_by(travel())), "stratified after gluing"),
         (lambda: typed_product(petri_typings()[0], ModelMorphism.identity(sir())), "must end at one model"),
         (lambda: explicit("%agent: A(x)", "%agent: A()", "%agent: A(x)", {}, {}), "site A.x .* no partner"),

@@ -25,7 +25,7 @@ def test_the_epidemic_keeps_every_law(cli):
     done = cli("check", "epidemic")
     assert (done.status, done.err) == (0, "")
     assert "  host: Person(virus), Virus(person count{=0 / += res + headroom}), N\nopen: none\n" in done.out
-    assert done.out.count("holds in") == 13
+    assert done.out.count("holds in") == 14
 
 
 def test_an_open_module_is_checked_without_hypothesis():
@@ -85,7 +85,7 @@ def test_a_law_with_no_case_is_untested_and_says_why(cli):
     done = cli("check", "m.ka", "--strict")
     assert (done.status, "passes" in done.out) == (0, False)
     assert "rewriting     not tested: no rule applies in the mixtures drawn\n" in done.out
-    assert "m is checked in part, and no law failed. Not tested: 7 of 13 laws (pushouts, " in done.out
+    assert "m is checked in part, and no law failed. Not tested: 7 of 14 laws (pushouts, " in done.out
     cases = laws.check(load("m.ka"))
     assert cases.untested["filling"] == "the model has no parameter to fill"
     assert list(cases.untested) == [law for law, number in cases.items() if number == 0]

@@ -138,10 +138,7 @@ def test_the_canonical_form_of_a_rule_ignores_order_but_not_which_agent_changes(
 
 @given(laws.rules() | laws.signatures() | laws.site_graphs())
 def test_a_repr_evaluates_back(value):
-    graphs, rules = compose.graphs, compose.rules
-    modules = (graphs.sitegraph, graphs.signature, graphs.embeddings, graphs.expressions, rules.span, rules.rule)
-    names = {name: thing for module in modules for name, thing in vars(module).items()}
-    assert eval(repr(value), {**names, "inf": math.inf}) == value
+    assert eval(repr(value), dict(vars(compose.theory))) == value
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,7 @@ from compose.rules.rule import Rule
 from compose.rules.span import Span
 
 
-class Population:
+class ProductPopulation:
     """`helpers` are the variables that the divided additions need, besides those that are `taken`."""
 
     def __init__(self, lifting: Lifting, taken: Collection[str]) -> None:

@@ -10,7 +10,7 @@ import attrs
 from compose.algebra.morphism import ModelMorphism
 from compose.algebra.stratify.observables import with_split_observables
 from compose.algebra.stratify.pairing import FIRST, SECOND, Pairing, on_side
-from compose.algebra.stratify.population import Population
+from compose.algebra.stratify.population import ProductPopulation
 from compose.algebra.stratify.pullback import Pullback
 from compose.base.collections import distinct
 from compose.base.errors import UsageError
@@ -78,7 +78,7 @@ def _product_model(pullback: Pullback) -> Model:
     pairing = pullback.pairing
     first, second = pairing.factors
     variables = {key[1]: _variable(pullback, key) for key in pairing.keys("variable")}
-    population = Population(pullback.lifting, variables)
+    population = ProductPopulation(pullback.lifting, variables)
     ports = _ports(pairing)
     added = tuple(name for name in ports if name not in first.ports)
     return Model(

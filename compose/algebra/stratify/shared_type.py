@@ -100,7 +100,8 @@ def _shared_variables(first: Model, second: Model) -> list[str]:
     """Those that either model leaves open, and those that both list in a port."""
 
     def is_listed(model: Model, name: str) -> bool:
-        return any(("variable", name) in port.leg.values() for port in model.ports.values())
+        listed = (port.leg[key] for port in model.ports.values() for key in port.leg.keys() - port.implicit)
+        return ("variable", name) in listed
 
     opened = {*first.open_names, *second.open_names}
     common = (name for name in first.variables if name in second.variables)

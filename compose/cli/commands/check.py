@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from compose.base.errors import ComposeError, GluingError, ModelError
+from compose.base.wording import counted
 from compose.cli import options
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ def command(
 
 
 def _verdict(model: Model, notes: tuple[Note, ...], cases: Cases) -> str:
-    warned = f", with {_counted(len(notes), 'warning')}" if notes else ""
+    warned = f", with {counted(len(notes), 'warning')}" if notes else ""
     unfilled = f" It needs a value for {', '.join(model.open_names)} before it can run." if model.open_names else ""
     if cases.untested:
         untested = f"Not tested: {len(cases.untested)} of {len(cases)} laws ({', '.join(cases.untested)})."
@@ -42,15 +43,10 @@ def _verdict(model: Model, notes: tuple[Note, ...], cases: Cases) -> str:
     return f"{model.name} passes the check{warned}.{unfilled}"
 
 
-def _counted(number: int, noun: str) -> str:
-    """The check prints its numbers with no commas between thousands."""
-    return f"1 {noun}" if number == 1 else f"{number} {noun}s"
-
-
 def _summary(model: Model) -> Iterator[str]:
     modules = f" (modules {', '.join(model.wiring.modules)})" if model.wiring else ""
-    agents = _counted(len(model.signature.agents), "agent")
-    rules = _counted(len(model.rules), "rule")
+    agents = counted(len(model.signature.agents), "agent")
+    rules = counted(len(model.rules), "rule")
     yield f"{model.name}: {agents}, {rules}{modules}"
     yield "ports:" if model.ports else "ports: none"
     yield from (f"  {name}: {port.text(model.signature)}".rstrip() for name, port in model.ports.items())
@@ -105,11 +101,11 @@ def _run_laws(model: Model, samples: int, seed: int) -> Cases:
         try:
             cases.add(name, law)
             reason = cases.untested.get(name)
-            verdict = f"not tested: {reason}" if reason else f"holds in {_counted(cases[name], 'case')}"
+            verdict = f"not tested: {reason}" if reason else f"holds in {counted(cases[name], 'case')}"
         except LawViolation as error:
             verdict = f"FAILS: {error.message}"
             failed.append(name)
         print(f"  {name:14}{verdict}", flush=True)
     if failed:
-        raise ComposeError(f"{_counted(len(failed), 'law')} failed on '{model.name}': {', '.join(failed)}")
+        raise ComposeError(f"{counted(len(failed), 'law')} failed on '{model.name}': {', '.join(failed)}")
     return cases
