@@ -96,3 +96,16 @@ def test_a_witness_that_merges_two_names_is_not_valid():
 def test_a_witness_keeps_the_names_that_it_can():
     model = parse("%agent: A()  %agent: B()  %agent: C()  A()- @ 1  B()- @ 1  C()- @ 1")
     assert isomorphism(model, parse("%agent: C()  %agent: A()  %agent: B()  C()- @ 1  A()- @ 1  B()- @ 1")).names == {}
+
+
+def test_a_token_that_an_intervention_sets_can_be_renamed():
+    text = "%token: t  %token: {0}  %mod: alarm 1 do {0} <- 5;"
+    found = isomorphism(parse(text.format("old")), parse(text.format("new")), ports=False)
+    assert found.names == {("token", "old"): "new"}
+
+
+@pytest.mark.parametrize("order", ["ABC", "BCA", "CBA"])
+def test_a_witness_keeps_the_names_of_interchangeable_agents(order):
+    one = parse("%agent: B()  %agent: A()  %agent: C()  %var: old 1")
+    other = parse("".join(f"%agent: {name}()  " for name in order) + "%var: new 1")
+    assert isomorphism(one, other, ports=False).names == {("variable", "old"): "new"}

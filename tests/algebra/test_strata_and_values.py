@@ -176,3 +176,16 @@ def test_the_equations_add_exact_shares_of_a_real_amount():
 def test_the_equations_say_that_they_round_a_stratified_fraction():
     with pytest.warns(compose.ModelWarning, match="round this amount"):
         compose.run(aged("%init: 0.01 P(x{r})"), 1, 1, engine="ode")
+
+
+@pytest.mark.parametrize("goal", ["p", "q"])
+def test_a_late_infinite_rule_still_moves_agents_between_strata(goal):
+    model = compose.parse(f"""%agent: P(g{{p q}} x{{a b}})  %var: k 1  %init: 3 P(g{{p}})  %init: 4 P(g{{q}})
+    'move' P(g{{#/{goal}}} x{{a/b}}) @ k  %obs: there |P(g{{{goal}}} x{{b}})|""")
+    split = model.stratify("P", "g", factors={"move": [1, 2]}).fill(k=math.inf)
+    assert compose.run(split, 1, 1, seed=1)["there"][0, -1] == 7
+
+
+def test_the_additions_of_one_intervention_take_turns_among_equal_strata():
+    model = compose.parse("%agent: P()  %obs: n |P()|  %mod: alarm 1 do " + "$ADD 1 P(); " * 4)
+    assert added(model.stratify("P", "age", AGES), 2)[["n_y", "n_o"]].tolist() == [2, 2]

@@ -8,8 +8,10 @@ from support import ROOT
 
 import compose
 from compose.base import limits
+from compose.base.errors import ModelError
 from compose.exporting.kappa.text import kappa_text
 from compose.model.closing.closing import close
+from compose.network.variants import variants
 
 PAIRS = "%agent: A(x y s{u p}) %obs: n |A()| "
 DEEP = limits.NESTING + 1
@@ -75,3 +77,27 @@ def test_the_manual_states_every_limit():
     page = (ROOT / "docs" / "limits.md").read_text()
     values = {name: value for name, value in vars(limits).items() if name.isupper()}
     assert [name for name, value in values.items() if f"{value:,}" not in page] == []
+
+
+def test_the_limit_on_observables_is_for_all_histograms_together(monkeypatch):
+    model = compose.parse("%agent: C(c{=0 / += 3})  %obs: 'a{n}' |C(c{=n})|  %obs: 'b{n}' |C(c{=n})|")
+    monkeypatch.setattr(limits, "OBSERVABLES", 7)
+    with pytest.raises(ModelError, match="limit of 7 observables"):
+        close(model)
+    monkeypatch.setattr(limits, "OBSERVABLES", 8)
+    assert len(close(model).observables) == 8
+
+
+def test_a_rule_can_have_as_many_variants_as_the_limit(monkeypatch):
+    closed = close(compose.parse("%agent: C(c{=1 / += 5})  %token: t  C(c{=n})- | n t @ 1"))
+    monkeypatch.setattr(limits, "RULE_VARIANTS", 4)
+    with pytest.raises(compose.ComposeError, match="limit of 4 values"):
+        variants(closed)
+    monkeypatch.setattr(limits, "RULE_VARIANTS", 5)
+    assert len(variants(closed)) == 5
+
+
+def test_a_long_amount_is_not_divided_among_many_strata():
+    model = compose.parse("%agent: A()  %var: k 1  %init: " + " + ".join(["k"] * 4000) + " A()")
+    with pytest.raises(ModelError, match="limit of 1,000,000 terms"):
+        model.stratify("A", "g", [f"s{number}" for number in range(300)])
