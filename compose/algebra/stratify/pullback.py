@@ -71,6 +71,9 @@ class Pullback:
         names: dict[Key, str | None] = {}
         for key in dict.fromkeys([*signature_keys(apex.signature), *apex.keys()]):
             names[key] = self._mediated(key, to_first, to_second, names)
+        # The strata's columns are in neither factor, so the legs say nothing of them. They keep their names.
+        columns = set(product.keys()) - self.pairing.below.keys()
+        names |= {key: key[-1] for key in columns if key in names and names[key] is None}
         positions = {(first.rule, second.rule): position for position, (first, second) in enumerate(self.pairs)}
         rules: list[RuleImage | None] = []
         for one, other in zip(to_first.rules, to_second.rules, strict=True):
