@@ -122,8 +122,8 @@ def test_help_imports_nothing_heavy():
 
 
 def test_a_new_model_needs_no_new_compilation():
-    from compose.engines.graph.kernel import advance_graph
-    from compose.engines.species.kernel import advance_species
+    from compose.engines.graph.hooks import advance_graph
+    from compose.engines.species.hooks import advance_species
 
     for engine, kernel in (("species", advance_species), ("graph", advance_graph)):
         for model in ("sir", "cohort"):

@@ -18,8 +18,9 @@ import attrs
 
 from compose.base.collections import distinct, partition
 from compose.base.errors import GluingError, ModelError, UsageError, suggestion
+from compose.model.interventions.order import in_testing_order
 from compose.model.model import Model, Wiring
-from compose.model.parts import Intervention, Origin, Variable
+from compose.model.parts import Origin, Variable
 from compose.model.port_agreement import check_wire
 from compose.model.ports import Port
 from compose.model.validity import BY_CONSTRUCTION
@@ -101,7 +102,7 @@ def colimit(wiring: Wiring, name: str = "composite", unnamed: Collection[str] = 
         variables=_union_variables(wiring, legs),
         inits=tuple(init for part in parts.values() for init in part.inits),
         observables=tuple(seen for part in parts.values() for seen in part.observables),
-        interventions=_union_interventions(parts.values()),
+        interventions=in_testing_order(step for part in parts.values() for step in part.interventions),
         ports={wire: _outer_port([parts[m].ports[port] for m, port in wiring.wires[wire]]) for wire in wiring.expose},
         options=_union_options(parts.values()),
         posteriors=tuple(posterior for part in parts.values() for posterior in part.posteriors),
@@ -264,12 +265,6 @@ def _union_variables(wiring: Wiring, legs: Mapping[str, Renaming]) -> dict[str, 
                 merged, old.arguments, old.declared or new.declared, old.fixed or new.fixed, old.place
             )
     return variables
-
-
-def _union_interventions(parts: Iterable[Model]) -> tuple[Intervention, ...]:
-    """Modules take turns by name, innermost first, so that neither the order of gluing nor its nesting decides."""
-    steps = (step for part in parts for step in part.interventions)
-    return tuple(sorted(steps, key=lambda step: step.path[::-1]))
 
 
 def _union_options(parts: Iterable[Model]) -> dict[str, tuple[float, ...]]:

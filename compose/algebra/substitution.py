@@ -9,8 +9,8 @@ import attrs
 
 from compose.algebra.compare.comparison import Pair
 from compose.algebra.gluing import colimit
+from compose.algebra.stratify.by_strata import stratified
 from compose.algebra.stratify.shared_type import stratified_by
-from compose.algebra.stratify.stratification import stratified
 from compose.base.errors import GluingError, UsageError
 from compose.expressions.trees import Name
 from compose.model.edits import Edit, Filled, Hidden, Oriented, Origins, Renamed, SplitBy

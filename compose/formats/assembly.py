@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 from compose.algebra.gluing import glue
-from compose.algebra.stratify.stratification import stratified
+from compose.algebra.stratify.by_strata import stratified
 from compose.algebra.substitution import substitute
 from compose.base.errors import ModelError, Place, at
 from compose.formats.calibration import with_calibration

@@ -12,8 +12,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from compose.graphs.colimits import Incompatible, pushout
 from compose.graphs.embeddings import Embedding
+from compose.graphs.pushouts import Incompatible, pushout
 from compose.graphs.sitegraph import Agent, Bond, SiteGraph
 
 

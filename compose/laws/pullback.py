@@ -16,8 +16,8 @@ from collections.abc import Iterable, Iterator
 
 from compose.algebra.morphism import ModelMorphism, forgetful
 from compose.algebra.stratify import product as products
+from compose.algebra.stratify.by_strata import stratified
 from compose.algebra.stratify.product import TypedProduct
-from compose.algebra.stratify.stratification import stratified
 from compose.base.collections import distinct
 from compose.laws.violation import must_not_raise, require
 from compose.model.model import Model

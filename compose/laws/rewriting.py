@@ -12,9 +12,9 @@ import attrs
 from compose.expressions.evaluation import evaluate_with
 from compose.expressions.trees import ONE, Local, Number, product, total
 from compose.graphs.canonical import canonical, isomorphism
-from compose.graphs.colimits import pushout
 from compose.graphs.embeddings import Embedding, embeddings
 from compose.graphs.overlaps import overlaps
+from compose.graphs.pushouts import pushout
 from compose.graphs.sitegraph import FREE, Bond, Draft, SiteGraph, moved
 from compose.laws.standins import closed_with_stand_ins
 from compose.laws.violation import require, require_same_weights

@@ -10,7 +10,7 @@ from compose.base import limits
 from compose.expressions.trees import ZERO, Expr
 from compose.graphs.canonical import census
 from compose.markov.situation import Situation
-from compose.markov.turns import first_turn
+from compose.markov.time_conditions import first_turn
 from compose.model.closing.closed import copies
 from compose.model.parts import Effect
 from compose.rules.rule import Rule

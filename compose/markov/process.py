@@ -14,7 +14,7 @@ from compose.graphs.embeddings import Embedding
 from compose.markov.candidates import Candidates
 from compose.markov.interventions import Interventions
 from compose.markov.situation import Situation
-from compose.markov.turns import check_no_pole, unbounded
+from compose.markov.time_conditions import check_no_pole, unbounded
 from compose.rules.rule import Rule
 from compose.semantics import schedule
 

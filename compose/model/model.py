@@ -201,7 +201,7 @@ class Model(Displayed):
         `created` gives a rule's new agents a stratum, shares of their own, or that of their "parent". `only` and
         `observe` choose the rules and the observables to split, by default all.
         """
-        from compose.algebra.stratify.stratification import stratified
+        from compose.algebra.stratify.by_strata import stratified
 
         return stratified(self, Strata(agents, site, strata, shares, factors, created, only, observe)).model
 

@@ -11,9 +11,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from compose.graphs.colimits import Dangling
 from compose.graphs.embeddings import Embedding
 from compose.graphs.overlaps import Overlap, overlaps
+from compose.graphs.pushouts import Dangling
 from compose.graphs.sitegraph import SiteGraph
 from compose.rules.refinement import refinements, tested_links, within_bounds
 from compose.rules.rewriting import Derivation, double_pushout, rewrite

@@ -13,8 +13,8 @@ from __future__ import annotations
 
 import attrs
 
-from compose.graphs.colimits import Dangling, pushout, pushout_complement
 from compose.graphs.embeddings import Embedding
+from compose.graphs.pushouts import Dangling, pushout, pushout_complement
 from compose.graphs.sitegraph import BOUND, FREE, Bond, BoundTo, Draft, SiteGraph
 from compose.rules.rule import Rule
 from compose.rules.span import Span

@@ -8,8 +8,8 @@ from compose.algebra.morphism import ModelMorphism
 from compose.algebra.stratify.product import TypedProduct, typed_product
 from compose.algebra.stratify.shared_type import shared_type
 from compose.expressions.trees import Amount, Apply, Call, Clock, Count, Local, Name, Number, Read
-from compose.graphs.colimits import Dangling, Incompatible
 from compose.graphs.embeddings import Embedding, GraphMorphism
+from compose.graphs.pushouts import Dangling, Incompatible
 from compose.graphs.sitegraph import BOUND, FREE, Agent, Bond, BoundTo, Site, SiteGraph
 from compose.markov.chain import MarkovChain
 from compose.notation.reading import pattern, rule

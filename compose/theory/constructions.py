@@ -11,10 +11,10 @@ from compose.base.errors import ModelError, UsageError
 from compose.base.values import list_of, require_type, wrong_value
 from compose.expressions.trees import Expr
 from compose.graphs import canonical as canonical_forms
-from compose.graphs import colimits
 from compose.graphs import embeddings as matching
-from compose.graphs.colimits import Dangling
+from compose.graphs import pushouts
 from compose.graphs.embeddings import Embedding
+from compose.graphs.pushouts import Dangling
 from compose.graphs.sitegraph import SiteGraph
 from compose.notation import reading
 from compose.rules import rewriting
@@ -70,13 +70,13 @@ def pushout(first: Embedding, second: Embedding) -> tuple[Embedding, Embedding]:
     """
     if _embedding(first, "the first argument").domain != _embedding(second, "the second argument").domain:
         raise UsageError(f"a pushout needs two embeddings of one graph, but got {first.domain} and {second.domain}")
-    return colimits.pushout(first, second)
+    return pushouts.pushout(first, second)
 
 
 def pushout_complement(to_left: Embedding, match: Embedding) -> tuple[Embedding, Embedding]:
     """Given K → L and L → G, return the K → D and D → G that make G a pushout. Raises `Dangling` if there are none."""
     _check_match(_embedding(to_left, "the first argument").codomain, match)
-    to_context, context_in_host = colimits.pushout_complement(to_left, match)
+    to_context, context_in_host = pushouts.pushout_complement(to_left, match)
     _check_is_pushout(to_left, match, to_context, context_in_host)
     return to_context, context_in_host
 
@@ -88,7 +88,7 @@ def _check_match(left: SiteGraph, match: Embedding) -> None:
 
 def _check_is_pushout(to_left: Embedding, match: Embedding, to_context: Embedding, context_in_host: Embedding) -> None:
     """Gluing L back on gives less than G where G knows more of what was taken than L does."""
-    from_context, from_left = colimits.pushout(to_context, to_left)
+    from_context, from_left = pushouts.pushout(to_context, to_left)
     in_host = dict(zip(from_context.images + from_left.images, context_in_host.images + match.images, strict=True))
     for position, agent in enumerate(from_context.codomain):
         whole = match.codomain[in_host[position]]

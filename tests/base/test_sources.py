@@ -7,9 +7,9 @@ import pytest
 from support import ROOT
 
 from compose.base import sources
-from compose.engines.graph.kernel import advance_graph
+from compose.engines.graph.hooks import advance_graph
 from compose.engines.kernel import cache
-from compose.engines.species.kernel import advance_species
+from compose.engines.species.hooks import advance_species
 
 
 @pytest.mark.parametrize("entry", [advance_species, advance_graph])

@@ -14,13 +14,13 @@ from random_models import random_model
 
 import compose
 from compose.engines.graph.engine import GraphEngine, GraphRun
-from compose.engines.graph.kernel import GraphMachine
+from compose.engines.graph.hooks import GraphMachine
 from compose.engines.kernel.events import carry_out
 from compose.engines.kernel.jit import entry, kernel
 from compose.engines.kernel.simd import FEW
 from compose.engines.kernel.struct import attacher
 from compose.engines.species.engine import SpeciesEngine, SpeciesRun
-from compose.engines.species.kernel import SpeciesMachine
+from compose.engines.species.hooks import SpeciesMachine
 from compose.engines.species.machine import CLASS_TREE, COUNT, COVERED, MORE_MOVES, MOVES, RATE, SHARES, STRIDE, TARGETS
 from compose.expressions.evaluation import evaluate_with
 from compose.graphs.embeddings import embeddings

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from compose import laws, parse, pattern
 from compose.base.errors import ModelError
 from compose.graphs.canonical import canonical, census, isomorphism
-from compose.graphs.colimits import Dangling, Incompatible, pushout, pushout_complement
 from compose.graphs.embeddings import Embedding, count, embeddings
 from compose.graphs.overlaps import overlaps
+from compose.graphs.pushouts import Dangling, Incompatible, pushout, pushout_complement
 from compose.graphs.sitegraph import BOUND, FREE, Bond, BoundTo, disjoint_union
 from compose.laws.random_rules import random_signature
 from compose.laws.sampling import random_mixture, random_pattern

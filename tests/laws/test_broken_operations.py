@@ -6,7 +6,7 @@ import pytest
 import compose.laws.rewriting
 from compose import glue, laws, parse, pattern
 from compose.algebra import gluing, operators
-from compose.algebra.stratify import stratification
+from compose.algebra.stratify import by_strata as stratification
 from compose.analysis import moments
 from compose.base.errors import ModelError
 from compose.laws.suite import laws_for
@@ -92,7 +92,7 @@ def test_a_stratification_that_drops_or_doubles_rules(monkeypatch, change):
 
 
 def test_a_pushout_that_forgets_one_side(monkeypatch):
-    monkeypatch.setattr("compose.graphs.colimits._join", lambda one, other, graph: one)
+    monkeypatch.setattr("compose.graphs.pushouts._join", lambda one, other, graph: one)
     assert fails("pushouts")
 
 

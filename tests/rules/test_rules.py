@@ -16,8 +16,8 @@ from compose.base.errors import ModelError
 from compose.expressions.evaluation import evaluate_with
 from compose.expressions.symbolic import from_sympy, to_sympy
 from compose.graphs.canonical import canonical
-from compose.graphs.colimits import Dangling
 from compose.graphs.embeddings import embeddings
+from compose.graphs.pushouts import Dangling
 from compose.graphs.sitegraph import FREE, Bond, Draft, moved
 from compose.laws.random_rules import random_rule, random_signature
 from compose.laws.sampling import random_mixture

@@ -12,7 +12,7 @@ from compose.base.errors import UsageError
 from compose.base.wording import counted, first_few
 from compose.expressions.trees import number_text
 from compose.graphs.sitegraph import SiteGraph
-from compose.model.interventions.precedence import ranks
+from compose.model.interventions.order_conflicts import ranks
 from compose.model.model import Model
 from compose.model.port_agreement import differences
 from compose.model.values import known_value, known_values, parameters

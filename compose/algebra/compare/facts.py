@@ -9,7 +9,7 @@ from typing import NamedTuple
 from compose.expressions.trees import Amount, Apply, Call, Count, Expr, Local, Name, Number, Read, negated
 from compose.graphs.canonical import canonical
 from compose.graphs.sitegraph import Draft, SiteGraph
-from compose.model.interventions.precedence import ranks
+from compose.model.interventions.order_conflicts import ranks
 from compose.model.model import Model
 from compose.model.parts import Effect, Intervention
 from compose.rules.rule import Rule

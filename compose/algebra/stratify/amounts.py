@@ -11,7 +11,7 @@ from compose.base.collections import distinct
 from compose.base.errors import ModelError
 from compose.expressions.trees import ONE, ZERO, Apply, Expr, Name, Number, product, total
 from compose.model.parts import Effect, Init, Intervention, Portion, Variable
-from compose.model.strata.processes import INFINITY, Axis
+from compose.model.strata.cases import INFINITY, Axis
 from compose.model.strata.shares import HALF, apportioned, check_room, fractions, share_of, whole_copies
 
 # Each stratification in a row turns its offset by its own irrational step, so that no two fall into step.

@@ -14,7 +14,7 @@ from compose.base.collections import distinct
 from compose.base.errors import ModelError, at
 from compose.expressions.trees import ZERO, Amount, Apply, Call, Count, Expr, Local, Name, Number, Read, product, total
 from compose.graphs.sitegraph import Agent, Bond, BoundTo, Link, Site, SiteGraph
-from compose.model.strata.processes import INFINITY, unless_zero
+from compose.model.strata.cases import INFINITY, unless_zero
 from compose.model.strata.restriction import within
 from compose.rules.rule import Rule, Step
 from compose.signatures.renaming import Key

@@ -13,7 +13,7 @@ from compose.graphs.sitegraph import Agent, Site, SiteGraph
 from compose.model.model import Model
 from compose.model.naming import resolve
 from compose.model.parts import Observable, Origin, Variable
-from compose.model.strata.processes import Axis
+from compose.model.strata.cases import Axis
 from compose.model.strata.restriction import is_within, stratum_of, within
 from compose.model.values import plain_formulas
 

@@ -18,8 +18,9 @@ from compose.base.collections import distinct
 from compose.base.errors import ModelError, at
 from compose.expressions.trees import ONE
 from compose.graphs.sitegraph import Agent, SiteGraph
+from compose.model.interventions.order import in_testing_order
 from compose.model.parts import Effect, Init, Intervention, Variable
-from compose.model.strata.processes import Axis
+from compose.model.strata.cases import Axis
 from compose.rules.rule import Rule
 from compose.rules.span import Span
 
@@ -43,7 +44,7 @@ class ProductPopulation:
             self.helpers |= helpers
         own_inits, own_steps = self._with_formulas(SECOND, unshared, second.interventions)
         self.inits = (*self._inits(FIRST, inits), *self._inits(SECOND, own_inits))
-        self.interventions = (*self._steps(FIRST, steps), *self._steps(SECOND, own_steps))
+        self.interventions = in_testing_order([*self._steps(FIRST, steps), *self._steps(SECOND, own_steps)])
 
     def _type(self, side: int, agent: str) -> str:
         return self._pairing.typings[side].signature.renaming.name("agent", agent)

@@ -19,7 +19,7 @@ from compose.expressions.trees import ONE
 from compose.model.model import Model
 from compose.model.parts import Note, Observable, Origin, Variable
 from compose.model.ports import Port
-from compose.model.strata.processes import Axis
+from compose.model.strata.cases import Axis
 from compose.rules.rule import Refinement, Rule
 from compose.signatures.renaming import Key, Renaming
 

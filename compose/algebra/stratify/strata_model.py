@@ -14,7 +14,7 @@ import attrs
 from compose.algebra.morphism import ModelMorphism, forgetful
 from compose.graphs.sitegraph import Agent, Site, SiteGraph
 from compose.model.model import Model
-from compose.model.strata.processes import Axis, Case, ProcessType
+from compose.model.strata.cases import Axis, Case, ProcessType
 from compose.model.validity import BY_CONSTRUCTION
 from compose.rules.rule import Rule
 from compose.rules.span import Span

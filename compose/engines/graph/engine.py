@@ -10,7 +10,7 @@ import numpy as np
 
 from compose.base import limits
 from compose.base.errors import Declined, ModelError
-from compose.engines.graph.kernel import GraphMachine, advance_graph
+from compose.engines.graph.hooks import GraphMachine, advance_graph
 from compose.engines.graph.tables import GraphTables
 from compose.engines.kernel.compiled_run import CompiledRun
 from compose.engines.kernel.forest import Tree, forest

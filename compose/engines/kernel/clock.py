@@ -13,7 +13,7 @@ from compose.engines.kernel.jit import inlined, kernel
 from compose.engines.kernel.machine import ACTIVITY, TIME, UNDRAWN, Machine
 from compose.engines.kernel.poles import steep_channel
 from compose.engines.kernel.randomness import exponential, uniform
-from compose.engines.kernel.turns import next_turn
+from compose.engines.kernel.time_conditions import next_turn
 
 _SAMPLE_COST = 20
 _FINEST, _TINY = 2e-14, 1e-200

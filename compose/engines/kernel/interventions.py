@@ -26,7 +26,7 @@ from compose.engines.kernel.machine import (
     Machine,
 )
 from compose.engines.kernel.sleep import try_to_sleep, wake
-from compose.engines.kernel.turns import holds, just_after
+from compose.engines.kernel.time_conditions import holds, just_after
 from compose.model.closing.closed import copies
 
 SURELY_FINITE = 1e9

@@ -12,7 +12,7 @@ from compose.engines.kernel.bytecode import value_at
 from compose.engines.kernel.events import refresh_all
 from compose.engines.kernel.jit import kernel
 from compose.engines.kernel.machine import TIME, Machine
-from compose.engines.kernel.turns import gap_after
+from compose.engines.kernel.time_conditions import gap_after
 from compose.semantics import time_resolution
 from compose.semantics.time_resolution import FARTHER, NO_INTEGRAL
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 from compose.engines.kernel.intervals import bound_slice
 from compose.engines.kernel.jit import kernel
 from compose.engines.kernel.machine import TIME, Machine
-from compose.engines.kernel.turns import just_after
+from compose.engines.kernel.time_conditions import just_after
 
 _SHORTEST = 1e-9
 

@@ -16,7 +16,7 @@ from compose.engines.kernel.jit import load
 from compose.engines.kernel.machine import UNDRAWN
 from compose.engines.kernel.struct import aligned_zeros, packed
 from compose.engines.protocol import Engine
-from compose.engines.species.kernel import SpeciesMachine, advance_species
+from compose.engines.species.hooks import SpeciesMachine, advance_species
 from compose.engines.species.machine import COUNT, STRIDE
 from compose.engines.species.moves import is_steady
 from compose.engines.species.tables import SpeciesTables

@@ -18,7 +18,7 @@ from compose.expressions.trees import ZERO, Apply, Expr
 from compose.graphs.sitegraph import Draft
 from compose.model.model import Model
 from compose.model.parts import Note
-from compose.model.strata.processes import INFINITY, rates, unless_zero
+from compose.model.strata.cases import INFINITY, rates, unless_zero
 from compose.model.values import constant_values, known_value, variables_read
 from compose.rules.rule import Refinement, Rule
 

@@ -10,7 +10,7 @@ from compose.expressions.bounds import UNKNOWN, Bounds
 from compose.expressions.trees import TIME, Amount, Apply, Clock, Count, Expr, Name, is_condition
 from compose.graphs.embeddings import count
 from compose.model.closing.closed import ClosedModel
-from compose.model.interventions.precedence import Precedence
+from compose.model.interventions.order_conflicts import Precedence
 from compose.model.interventions.timing import comparisons
 from compose.model.model import Model
 from compose.model.parts import Intervention, Note, Variable

@@ -28,8 +28,8 @@ from compose.model.naming import candidates, resolve
 from compose.model.parts import Origin, Variable
 from compose.model.ports import Port
 from compose.model.rule_selection import select_rules
+from compose.model.strata.cases import Axis, Case, ProcessType, is_always_infinite, scaled
 from compose.model.strata.infinite_rates import infinite_creation
-from compose.model.strata.processes import Axis, Case, ProcessType, is_always_infinite, scaled
 from compose.model.strata.request import Strata, Table, depth, entries, entry_at, read_shares, read_table
 from compose.model.strata.shares import fractions
 from compose.rules.rule import Refinement, Rule

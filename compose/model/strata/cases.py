@@ -1,4 +1,4 @@
-"""The shared type of a stratification: the kinds of process over which both rules and strata are typed."""
+"""The cases into which strata split a rule, with their names and scaling, and the kinds of process that have them."""
 
 from __future__ import annotations
 
