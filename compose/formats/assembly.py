@@ -46,6 +46,11 @@ class Assembly:
             file.allow_only(file.table(section), file.table("modules"), section)
         self.modules = {name: self._located(source, "modules", name) for name, source in file.table("modules").items()}
         self.swaps = {name: self._located(source, "swap", name) for name, source in file.flat("swap").items()}
+        self.strata_models = {
+            name: self._located(file.table("stratify", name)["by"], "stratify", name, "by")
+            for name in file.table("stratify")
+            if "by" in file.table("stratify", name)
+        }
 
     def _check_lists_come_first(self) -> None:
         for section in _TABLES:
@@ -67,7 +72,7 @@ class Assembly:
             with at(place):
                 model = swapped(model, name, path, load, settings, place)
         for site in self.file.table("stratify"):
-            if "by" in self.file.table("stratify", site):
+            if site in self.strata_models:
                 model = self._stratified_by(model, site, load, settings)
             else:
                 model = stratified(model, self._strata(site)).model
@@ -125,7 +130,7 @@ class Assembly:
     def _stratified_by(self, model: Model, name: str, load: Load, settings: Settings) -> Model:
         file, keys = self.file, ("stratify", name)
         file.allow_only(file.table(*keys), ("by", "together"), *keys)
-        path, place = self._located(file.table(*keys)["by"], *keys, "by")
+        path, place = self.strata_models[name]
         strata = attrs.evolve(load(path, settings.seen_by(name, {}), place), name=name)
         with at(file.place(*keys)):
             return model.stratify_by(strata, file.flat(*keys, "together"))

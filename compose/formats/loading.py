@@ -125,7 +125,7 @@ class _Loader:
         if key not in self.sizes:
             assembly = self.assemblies[key] = Assembly(path, named_at)
             modules, depth = 1, 0
-            for part, place in (*assembly.modules.values(), *assembly.swaps.values()):
+            for part, place in (*assembly.modules.values(), *assembly.swaps.values(), *assembly.strata_models.values()):
                 size = self._measure(part, place, {**inside, key: path.name})
                 modules += size.modules
                 depth = max(depth, size.depth)

@@ -10,7 +10,7 @@ from compose.base.errors import ModelError, suggestion
 from compose.expressions.trees import Expr
 from compose.model.model import Model
 from compose.model.naming import answers_to
-from compose.model.parts import Intervention, Origin, Path
+from compose.model.parts import Init, Intervention, Origin, Path
 from compose.rules.rule import Rule
 
 
@@ -55,8 +55,11 @@ def is_within(path: Path, module: Path) -> bool:
 
 
 def module_paths(model: Model) -> list[Path]:
-    """The model itself, which has the empty path, and each module in it."""
-    return [(), *(slot.path for slot in slots(model))]
+    """The model itself, which has the empty path, each module in it, and each model that it was stratified by."""
+    parts: list[Rule | Init | Intervention] = [*model.rules, *model.inits, *model.interventions]
+    origins = (origin for own in model.origins.values() for origin in own)
+    paths = [(), *(slot.path for slot in slots(model)), *(part.path for part in parts), *(o.path for o in origins)]
+    return list(dict.fromkeys(paths))
 
 
 def formulas_of(model: Model, module: Path) -> Iterator[Expr]:

@@ -37,12 +37,14 @@ class Step(NamedTuple):
 
 class Refinement(NamedTuple):
     """What one stratification did to a rule: the agents and sites of L that it made the rule test, the `suffix` that it
-    gave the name, and whether it `scaled` the rate or has `drawn` the stratum of new agents among several."""
+    gave the name, and whether it `scaled` the rate or has `drawn` the stratum of new agents among several.
+    In a typed product, the rule may be `one_of_several` that share a rate which can be infinite."""
 
     tests: tuple[tuple[int, str], ...]
     suffix: str
     scaled: bool
     drawn: bool
+    one_of_several: bool = False
 
 
 def _formula(value: Any) -> Expr:

@@ -1,6 +1,7 @@
 """One model stratified by another, against models written out by hand, closed forms and `stratify`."""
 
 import math
+import warnings
 from pathlib import Path
 
 import attrs
@@ -115,7 +116,7 @@ def test_products_and_stratifications_commute():
     np.testing.assert_allclose(other["I_old_n"], one["I_n_old"], rtol=0.15)  # the seeds are rounded in another order
 
 
-def test_a_parameter_is_shared_only_if_one_model_leaves_it_open_or_both_ports_list_it():
+def test_a_parameter_is_shared_only_if_the_second_model_leaves_it_open_or_both_ports_list_it():
     own = sir().stratify_by(travel("%var: gamma 5  'x' P(at{n/s}) @ gamma"), MEETINGS)
     assert str(own.rules[-1].formula) == "'travel.gamma'" and own.fill({"travel.gamma": 2})
     assert str(sir().stratify_by(travel("'x' P(at{n/s}) @ gamma"), MEETINGS).rules[-1].formula) == "gamma"
@@ -143,6 +144,7 @@ def test_counters_and_tokens_of_each_model_stay_their_own():
     assert str(rule) == "'up[too]' A(c{=n / +=1} d{=n2 / +=1}) | 1 t, 2 b.t @ (3 - n) * (3 - n2)"
 
 
+@pytest.mark.usefixtures("cli")
 def test_the_epidemic_by_travel_survives_a_swap_and_keeps_the_laws():
     Path("travel.ka").write_text(TRAVEL.replace("P(", "Person("))
     Path("whole.toml").write_text("""[modules]\nepidemic = "epidemic"\n[stratify.travel]\nby = "travel.ka"
@@ -153,6 +155,7 @@ def test_the_epidemic_by_travel_survives_a_swap_and_keeps_the_laws():
     assert laws.check(compose.load("whole.toml"), samples=1)["pullback"]
 
 
+@pytest.mark.usefixtures("cli")
 def test_a_calibration_of_the_plain_model_is_not_taken_for_the_product():
     data = means(sir()).reset_index()
     compose.fit(
@@ -165,6 +168,62 @@ def test_a_calibration_of_the_plain_model_is_not_taken_for_the_product():
         calibrated.stratify_by(travel(), MEETINGS),
         compose.parse(BY_HAND).fill(beta=calibrated.variables["beta"].formula.value),
     )
+
+
+@pytest.mark.usefixtures("cli")
+def test_a_calibration_of_the_product_knows_the_second_model():
+    def model(text=TRAVEL):
+        return sir().stratify_by(compose.parse(text, name="travel"), MEETINGS)
+
+    prior, effort = {"beta": "uniform(0.002, 0.004)"}, {"particles": 20, "generations": 1, "seed": 1, "jobs": 1}
+    compose.fit(model(), means(model()).reset_index()[["time", "I"]], prior, engine="ode", **effort).save("fit.toml")
+    with warnings.catch_warnings(action="error"):
+        means(compose.apply_calibration(model(), "fit.toml"))
+    with pytest.warns(compose.ModelWarning, match="fitted with mixing = 2"):
+        means(compose.apply_calibration(model(), "fit.toml"), set={"mixing": 3})
+    with pytest.warns(compose.ModelWarning, match="other rules, %init or %mod in 'travel'"):
+        means(compose.apply_calibration(model(TRAVEL.replace("@ 0.1", "@ 0.9")), "fit.toml"))
+
+
+@pytest.mark.parametrize("seeding", ["%init: 16 P()", "%init: 0 P()  %mod: alarm 1 do $ADD 16 P();"])
+def test_shares_with_two_sites_divide_by_each_in_turn(seeding):
+    ages = [f"a{number}" for number in range(16)]
+    people = compose.parse("%agent: P()  %init: 3200 P()").stratify("P", "age", ages).stratify("P", "at", ["n", "s"])
+    last = means(compose.parse(f"%agent: P()  %obs: all |P()|  {seeding}").stratify_by(people), "species").iloc[-1]
+    assert [last[f"all_{stratum}"] for stratum in (*ages, "n", "s")] == [1] * 16 + [8, 8]
+
+
+def test_a_parameter_may_empty_a_branch_of_the_shares():
+    shares = "%agent: P(a{u v} b{u v})  %init: w P()  %init: w P(b{v})  %init: 1 P(a{v})  %init: 4 P(a{v} b{v})"
+    model = sir("%obs: all |P()|").stratify_by(compose.parse(shares + "%obs: vv |P(a{v} b{v})|"))
+    assert means(model, set={"w": 0}).iloc[0][["all", "vv"]].tolist() == [100, 80]
+
+
+def test_seeding_cases_leaves_the_second_models_population():
+    last = means(compose.parse("%agent: P()  %obs: all |P()|  %mod: alarm 1 do $ADD 20 P();").stratify_by(travel()))
+    assert last["all"].tolist() == pytest.approx([10, 30, 30, 30, 30])
+
+
+def test_filling_does_not_decide_what_is_shared():
+    first = compose.parse("%agent: P()  %open: go  %init: 10 P()  P()- @ go", name="first")
+    assert first.stratify_by(travel()).open_names == ["go"]
+    with pytest.warns(compose.ModelWarning, match="the second is travel.go"):
+        assert_same_means(first.fill(go=0.01).stratify_by(travel()), first.stratify_by(travel()).fill(go=0.01))
+    with pytest.raises(compose.ComposeError, match="gamma"):
+        means(sir().stratify_by(travel("'x' P(at{n/s}) @ gamma").fill(gamma=5)))
+
+
+def test_infinite_rates_are_switched_off_by_zero_and_warn_of_ties():
+    first = compose.parse("%agent: P(x{a b})  %init: 100 P()  %obs: B |P(x{b})|  %open: k  'go' P(x{a/b}) @ k")
+    model = first.stratify_by(travel("'n' P(at{n}) @ 1  's' P(at{s}) @ z"), {"go": ["n", "s"]})
+    assert means(model, set={"k": math.inf, "z": 0})["B"].iloc[0] == pytest.approx(70)
+    with pytest.warns(compose.ModelWarning, match="in a tie each counts as one"):
+        means(model, set={"k": math.inf, "z": 2})
+
+
+def test_an_assembly_cannot_be_stratified_by_itself(cli):
+    Path("a.toml").write_text('[modules]\nsir = "sir"\n[stratify.again]\nby = "a.toml"')
+    assert "a.toml:4:1: an assembly includes itself" in cli("run", "a.toml").err
 
 
 def petri_typings():
@@ -264,6 +323,8 @@ def test_rules_that_are_lost_and_newcomers_that_are_not_placed_get_a_warning():
         means(typed_product(first, lonely).model)
     with pytest.warns(compose.ModelWarning, match="every P that rule 'birth' creates has at{n}"):
         means(sir("'birth' P()+ @ 1").stratify_by(travel(), MEETINGS))
+    with pytest.warns(compose.ModelWarning, match="every P that rule 'renew' creates has x{s}"):
+        means(sir().stratify_by(travel("'renew' P()-, P()+ @ 1"), MEETINGS))
 
 
 def explicit(first, second, kinds, *names):
@@ -293,6 +354,17 @@ def explicit(first, second, kinds, *names):
                 compose.parse("%agent: P(y) 'b' P(y[1]), P(y[1]) @ 1"), {"a": "b"}
             ),
             "unary rate",
+        ),
+        (lambda: sir().stratify_by(compose.parse("%agent: P(a{u v}) %init: 0 P()")), "all zero"),
+        (lambda: sir().stratify_by(travel("%init: -1 P()")), "not negative"),
+        (lambda: means(sir().stratify_by(travel("%init: w P(at{s})")).fill(w=-9)), "no share is negative"),
+        (lambda: sir("%mod: alarm 1 do $APPLY 1 P()-, P()+;").stratify_by(travel()), "replaces one agent"),
+        (lambda: sir("%token: v %port: p v").stratify_by(travel("%token: v %port: p v")), "shares no tokens"),
+        (
+            lambda: compose.glue({"a": sir("%port: p P()"), "b": sir("%port: p P()")}).stratify_by(
+                compose.parse("%agent: P(x{s i r})")
+            ),
+            "site P.x of 'model' is ambiguous",
         ),
         (lambda: theory.legs(compose.glue([sir()]).stratify_by(travel())), "stratified after gluing"),
         (lambda: typed_product(petri_typings()[0], ModelMorphism.identity(sir())), "must end at one model"),

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import attrs
 
 from compose.base.collections import distinct
 from compose.base.errors import ModelError
 from compose.expressions.trees import ONE, ZERO, Apply, Expr, Name, Number, product, total
+from compose.graphs.sitegraph import SiteGraph
 from compose.model.parts import Effect, Init, Intervention, Portion, Variable
 from compose.model.strata.cases import INFINITY, Axis
 from compose.model.strata.shares import HALF, apportioned, check_room, fractions, share_of, whole_copies
@@ -18,12 +19,17 @@ from compose.model.strata.shares import HALF, apportioned, check_room, fractions
 _TURNS = [(math.sqrt(5) - 1) / 2, *(math.sqrt(prime) % 1 for prime in (2, 3, 7, 11, 13, 19, 29))]
 
 
-def split_inits(inits: Sequence[Init], axis: Axis, weights: Mapping[str, Expr]) -> tuple[Init, ...]:
+Weights = Callable[[SiteGraph], Mapping[str, Expr]]
+"""The weight of each stratum, for the new agents of a graph."""
+
+
+def split_inits(inits: Sequence[Init], axis: Axis, weights_of: Weights) -> tuple[Init, ...]:
     """Each copy of a pattern goes whole into one stratum. Closing rounds the amounts, once it has their values."""
 
     def split(init: Init) -> list[Init]:
         if not (unplaced := axis.unplaced(init.graph)):
             return [init]
+        weights = weights_of(init.graph)
         graphs = [axis.placed(init.graph, dict.fromkeys(unplaced, stratum)) for stratum in weights]
         if len(graphs) == 1:
             return [attrs.evolve(init, graph=graphs[0])]
@@ -33,21 +39,27 @@ def split_inits(inits: Sequence[Init], axis: Axis, weights: Mapping[str, Expr]) 
             for position, (graph, amount) in enumerate(zip(graphs, amounts, strict=True))
         ]
 
-    check_room([init.amount for init in inits if axis.unplaced(init.graph)], list(weights.values()))
+    _check_room([(init.amount, init.graph) for init in inits if axis.unplaced(init.graph)], weights_of)
     return tuple(part for init in inits for part in split(init))
 
 
+def _check_room(amounts: Sequence[tuple[Expr, SiteGraph]], weights_of: Weights) -> None:
+    most = max((weights_of(graph) for _, graph in amounts), key=len, default={})
+    check_room([amount for amount, _ in amounts], list(most.values()))
+
+
 def split_additions(
-    steps: Sequence[Intervention], axis: Axis, weights: Mapping[str, Expr], taken: Collection[str]
+    steps: Sequence[Intervention], axis: Axis, weights_of: Weights, taken: Collection[str]
 ) -> tuple[tuple[Intervention, ...], dict[str, Variable]]:
     """`$ADD n` is divided into whole numbers, with n read once. That needs two variables, whose names are not `taken`.
 
     The offset of the rounding moves on each time, so that many small additions still come out in the right shares.
     """
     batch, offset = map(Name, distinct([f"{axis.site}_batch", f"{axis.site}_offset"], taken))
-    additions = _Additions(axis, weights, batch, offset)
+    additions = _Additions(axis, weights_of, batch, offset)
     effects = [effect for step in steps for effect in step.effects]
-    check_room([whole_copies(batch) for effect in effects if additions.adds(effect)], list(weights.values()))
+    adding = [effect.rule for effect in effects if effect.rule and additions.adds(effect)]
+    _check_room([(whole_copies(batch), rule.right) for rule in adding], weights_of)
     split = tuple(map(additions.split, steps))
     if sum(len(step.effects) for step in split) == len(effects):
         return split, {}
@@ -57,7 +69,7 @@ def split_additions(
 @attrs.frozen
 class _Additions:
     axis: Axis
-    weights: Mapping[str, Expr]
+    weights_of: Weights
     batch: Name
     offset: Name
 
@@ -72,32 +84,28 @@ class _Additions:
         return attrs.evolve(step, effects=tuple(effects))
 
     def _parts(self, effect: Effect, is_last: bool) -> list[Effect]:
-        placed = self._placed(effect)
+        assert effect.rule is not None
+        weights = self.weights_of(effect.rule.right)
+        placed = self._placed(effect, weights)
         if len(placed) == 1:
             return placed
         if effect.formula == INFINITY:
             raise ModelError("shares cannot divide an infinite number of applications", effect.place)
         portion = effect.portion or Portion(effect.formula or ZERO, Apply("*", (self.batch,)))
         copies = self.batch if effect.portion else whole_copies(self.batch)
-        amounts = apportioned(copies, list(self.weights.values()), self.offset)
+        amounts = apportioned(copies, list(weights.values()), self.offset)
         parts = [Effect("update", effect.formula or ZERO, target=self.batch.name, place=effect.place)]
-        for part, amount, share in zip(placed, amounts, fractions(self.weights).values(), strict=True):
+        for part, amount, share in zip(placed, amounts, fractions(weights).values(), strict=True):
             unrounded = Apply("*", (*portion.unrounded.operands, share))
             parts.append(attrs.evolve(part, formula=amount, portion=Portion(portion.whole, unrounded)))
         turn = Number(_TURNS[(len(portion.unrounded.operands) - 1) % len(_TURNS)])
         steps: list[Expr] = [turn] if is_last else []
         if effect.portion or not is_last:
-            steps.append(self._carry(copies, turn))
+            steps.append(_carry(copies, turn, weights))
         moved = total([self.offset, *steps])
         return [*parts, Effect("update", Apply("mod", (moved, ONE)), target=self.offset.name, place=effect.place)]
 
-    def _carry(self, copies: Expr, turn: Expr) -> Expr:
-        """From one addition to the next of an intervention. Two strata, or equal ones, can take exact turns."""
-        if len(self.weights) == 2 or len(set(self.weights.values())) == 1:
-            return product([copies, next(iter(fractions(self.weights).values()))])
-        return product([Apply("min", (copies, ONE)), turn])
-
-    def _placed(self, effect: Effect) -> list[Effect]:
+    def _placed(self, effect: Effect, strata: Collection[str]) -> list[Effect]:
         """The effect once for each stratum, still with its whole amount."""
         rule, axis = effect.rule, self.axis
         assert rule is not None
@@ -107,5 +115,12 @@ class _Additions:
                 "change a state of the agent instead",
                 effect.place,
             )
-        sides = (axis.placed(rule.right, dict.fromkeys(axis.newcomers(rule), stratum)) for stratum in self.weights)
+        sides = (axis.placed(rule.right, dict.fromkeys(axis.newcomers(rule), stratum)) for stratum in strata)
         return [attrs.evolve(effect, rule=rule.with_sides(rule.left, right)) for right in sides]
+
+
+def _carry(copies: Expr, turn: Expr, weights: Mapping[str, Expr]) -> Expr:
+    """From one addition to the next of an intervention. Two strata, or equal ones, can take exact turns."""
+    if len(weights) == 2 or len(set(weights.values())) == 1:
+        return product([copies, next(iter(fractions(weights).values()))])
+    return product([Apply("min", (copies, ONE)), turn])

@@ -62,8 +62,8 @@ def stratified(model: Model, request: Strata, meanings: Mapping[str, str] | None
 
 
 def _with_split_amounts(model: Model, axis: Axis, weights: Mapping[str, Expr]) -> Model:
-    inits = split_inits(model.inits, axis, weights)
-    steps, helpers = split_additions(model.interventions, axis, weights, model.variables)
+    inits = split_inits(model.inits, axis, lambda _: weights)
+    steps, helpers = split_additions(model.interventions, axis, lambda _: weights, model.variables)
     return attrs.evolve(model, inits=inits, interventions=steps, variables={**model.variables, **helpers})
 
 

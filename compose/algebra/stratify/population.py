@@ -1,7 +1,7 @@
 """The initial state and the interventions of a typed product.
 
-Where the first factor has agents of a type, from `%init` or `$ADD`, the second's initial amounts of that type are the
-shares that divide them. They are divided as `stratify` would, by a site that only marks each agent with its share.
+The second factor's initial amounts are the shares that divide the first's `%init` and `$ADD`. They are divided as
+`stratify` would, by sites that only mark each agent with its branch of the shares.
 """
 
 from __future__ import annotations
@@ -14,9 +14,10 @@ import attrs
 from compose.algebra.stratify.amounts import split_additions, split_inits
 from compose.algebra.stratify.lifting import Lifting
 from compose.algebra.stratify.pairing import FIRST, SECOND, on_side
+from compose.algebra.stratify.share_tree import Branch, ShareTree
 from compose.base.collections import distinct
 from compose.base.errors import ModelError, at
-from compose.expressions.trees import ONE
+from compose.expressions.trees import ONE, Expr
 from compose.graphs.sitegraph import Agent, SiteGraph
 from compose.model.interventions.order import in_testing_order
 from compose.model.parts import Effect, Init, Intervention, Variable
@@ -31,17 +32,19 @@ class ProductPopulation:
     def __init__(self, lifting: Lifting, taken: Collection[str]) -> None:
         self._lifting, self._pairing = lifting, lifting.pairing
         first, second = self._pairing.factors
-        (self._mark,) = distinct(["stratum"], {site for _, site, _ in first.signature.sites()})
         self._shares, unshared = self._read_shares()
+        depth = max((tree.depth for tree in self._shares.values()), default=0)
+        self._marks = distinct(["stratum"] * depth, {site for _, site, _ in first.signature.sites()})
         self.helpers: dict[str, Variable] = {}
         inits, steps = self._with_formulas(FIRST, first.inits, first.interventions)
-        for kind, shares in self._shares.items():
+        for kind, tree in self._shares.items():
             agents = tuple(agent for agent in first.signature.agents if self._type(FIRST, agent) == kind)
-            weights = {str(number): lifting.formula(SECOND, init.amount) for number, init in enumerate(shares)}
-            axis = Axis(agents, self._mark, tuple(weights), assigns=True)
-            inits = split_inits(inits, axis, weights)
-            steps, helpers = split_additions(steps, axis, weights, [*taken, *self.helpers])
-            self.helpers |= helpers
+            for mark in self._marks[: tree.depth]:
+                axis = Axis(agents, mark, (), assigns=True)
+                weights_of = functools.partial(self._weights, tree, axis)
+                inits = split_inits(inits, axis, weights_of)
+                steps, helpers = split_additions(steps, axis, weights_of, [*taken, *self.helpers])
+                self.helpers |= helpers
         own_inits, own_steps = self._with_formulas(SECOND, unshared, second.interventions)
         self.inits = (*self._inits(FIRST, inits), *self._inits(SECOND, own_inits))
         self.interventions = in_testing_order([*self._steps(FIRST, steps), *self._steps(SECOND, own_steps)])
@@ -49,22 +52,31 @@ class ProductPopulation:
     def _type(self, side: int, agent: str) -> str:
         return self._pairing.typings[side].signature.renaming.name("agent", agent)
 
-    def _read_shares(self) -> tuple[dict[str, list[Init]], list[Init]]:
-        """The second factor's lines that are shares, by type, and those that stand as they are."""
+    def _read_shares(self) -> tuple[dict[str, ShareTree], list[Init]]:
+        """The shares of each type; and the lines that stand, as the first factor starts with no such agents."""
         first, second = self._pairing.factors
         applied = (effect.rule for step in first.interventions for effect in step.effects if effect.rule)
-        made = [rule.right[position] for rule in applied for position in rule.span.created]
-        made += [agent for init in first.inits for agent in init.graph]
-        populated = {self._type(FIRST, agent.type) for agent in made}
+        added = {self._type(FIRST, rule.right[new].type) for rule in applied for new in rule.span.created}
+        initial = {self._type(FIRST, agent.type) for init in first.inits for agent in init.graph}
         shares: dict[str, list[Init]] = {}
-        others = []
+        standing = []
         for init in second.inits:
-            if populated.isdisjoint(self._type(SECOND, agent.type) for agent in init.graph):
-                others.append(init)
-            else:
+            types = {self._type(SECOND, agent.type) for agent in init.graph}
+            if types.isdisjoint(initial):
+                standing.append(init)
+            if not types.isdisjoint(initial | added):
                 self._check_share(init)
-                shares.setdefault(self._type(SECOND, init.graph[0].type), []).append(init)
-        return shares, others
+                share = attrs.evolve(init, amount=self._lifting.formula(SECOND, init.amount))
+                shares.setdefault(types.pop(), []).append(share)
+        return {kind: ShareTree(lines, second.signature) for kind, lines in shares.items()}, standing
+
+    def _branch(self, agent: Agent) -> Branch:
+        return tuple(choice for mark in self._marks if (choice := agent.site(mark).state))
+
+    def _weights(self, tree: ShareTree, axis: Axis, graph: SiteGraph) -> dict[str, Expr]:
+        """The new agents of a graph all take one branch, and those that a rule keeps have none."""
+        branches = (self._branch(graph[position]) for position in axis.positions(graph))
+        return tree.weights(max(branches, key=len))
 
     def _check_share(self, init: Init) -> None:
         seen = self._pairing.typings[SECOND](init.graph)
@@ -111,6 +123,7 @@ class ProductPopulation:
             yield attrs.evolve(lifted, path=self._path(side, step.path))
 
     def _rule(self, side: int, rule: Rule) -> Rule:
+        self._check_nothing_is_replaced(side, rule)
         own = rule.with_sides(self._unmarked(side, rule.left), self._unmarked(side, rule.right))
         partner = Rule(
             Span.between(self._partner(side, rule.left), self._partner(side, rule.right), rule.span.kept), ONE
@@ -118,18 +131,31 @@ class ProductPopulation:
         rules = [own, partner]
         return attrs.evolve(self._lifting.rule(rules[side], rules[1 - side]), place=rule.place)
 
+    def _check_nothing_is_replaced(self, side: int, rule: Rule) -> None:
+        def has_more(graph: SiteGraph, positions: Sequence[int]) -> bool:
+            pairs = (on_side(side, ("agent", graph[position].type)) for position in positions)
+            agents = {agent for pair in pairs for agent in self._pairing.above(pair)}
+            return any(key[1] in agents and not self._pairing.below[key][side] for key in self._pairing.keys("site"))
+
+        if has_more(rule.left, rule.span.deleted) and has_more(rule.right, rule.span.created):
+            other = self._pairing.factors[1 - side].name
+            raise ModelError(
+                f"this $APPLY replaces one agent by another, and so would lose its sites of '{other}'; "
+                "change a state of the agent instead"
+            )
+
     def _unmarked(self, side: int, graph: SiteGraph) -> SiteGraph:
         if side == SECOND:
             return graph
-        return SiteGraph(Agent(agent.type, (s for s in agent.sites if s.name != self._mark)) for agent in graph)
+        return SiteGraph(Agent(agent.type, (s for s in agent.sites if s.name not in self._marks)) for agent in graph)
 
     def _partner(self, side: int, graph: SiteGraph) -> SiteGraph:
         """The same agents as the other factor has them: as their shares say, or else with nothing known."""
         return SiteGraph(self._partner_of(side, agent) for agent in graph)
 
     def _partner_of(self, side: int, agent: Agent) -> Agent:
-        if side == FIRST and (share := agent.site(self._mark).state):
-            return self._shares[self._type(FIRST, agent.type)][int(share)].graph[0]
+        if side == FIRST and (branch := self._branch(agent)):
+            return self._shares[self._type(FIRST, agent.type)].agents[branch]
         parts = self._pairing.above(on_side(side, ("agent", agent.type)))
         if len(parts) > 1:
             raise ModelError(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections import Counter
 from collections.abc import Iterator
 
 import attrs
@@ -15,11 +16,11 @@ from compose.algebra.stratify.pullback import Pullback
 from compose.base.collections import distinct
 from compose.base.errors import UsageError
 from compose.base.values import require_type
-from compose.expressions.trees import ONE
+from compose.expressions.trees import ONE, Number
 from compose.model.model import Model
 from compose.model.parts import Note, Observable, Origin, Variable
 from compose.model.ports import Port
-from compose.model.strata.cases import Axis
+from compose.model.strata.cases import INFINITY, Axis, rates
 from compose.rules.rule import Refinement, Rule
 from compose.signatures.renaming import Key, Renaming
 
@@ -95,20 +96,25 @@ def _product_model(pullback: Pullback) -> Model:
         options=_options(first, second),
         posteriors=(*first.posteriors, *(draws.renamed(_renaming(pairing, SECOND)) for draws in second.posteriors)),
         origins=dict(_origins(pairing)),
-        notes=tuple(dict.fromkeys([*first.notes, *second.notes, *_lost_rules(pullback)])),
+        notes=tuple(dict.fromkeys([*first.notes, *second.notes, *_lost_rules(pullback), *_namesakes(pairing)])),
     )
 
 
 def _named_rules(pullback: Pullback) -> Iterator[Rule]:
     """`infect` with `meet` is `infect[meet]`, so that `infect` still names all of its parts."""
     first, second = pullback.pairing.factors
+    uses = Counter((side, image.rule) for pair in pullback.pairs for side, image in enumerate(pair))
     for rule, pair in zip(pullback.rules, pullback.pairs, strict=True):
         one, other = first.rules[pair.first.rule], second.rules[pair.second.rule]
         suffix = f"[{other.name}]" if one.name and other.name else ""
-        refinements = one.refinements
-        if refinements and other.formula != ONE:
-            refinements = (*refinements, Refinement((), suffix, scaled=True, drawn=False))
-        yield attrs.evolve(rule, name=(one.name or other.name) + suffix, refinements=refinements)
+        is_scaled = ONE not in (one.formula, other.formula)
+        repeated = [own for side, own in enumerate((one, other)) if uses[side, pair[side].rule] > 1]
+        refinement = Refinement((), suffix, is_scaled, drawn=False, one_of_several=any(map(_may_be_infinite, repeated)))
+        yield attrs.evolve(rule, name=(one.name or other.name) + suffix, refinements=(*one.refinements, refinement))
+
+
+def _may_be_infinite(rule: Rule) -> bool:
+    return not all(isinstance(rate, Number) and rate != INFINITY for rate in rates(rule))
 
 
 def _lost_rules(pullback: Pullback) -> Iterator[Note]:
@@ -118,6 +124,18 @@ def _lost_rules(pullback: Pullback) -> Iterator[Note]:
         for position, rule in enumerate(factor.rules):
             if position not in paired:
                 yield Note(f"rule '{rule.label}' is left out, as no rule of '{other}' has its type", rule.place)
+
+
+def _namesakes(pairing: Pairing) -> Iterator[Note]:
+    first, second = pairing.factors
+    for key in pairing.keys("variable"):
+        _, other = pairing.below[key]
+        if other and pairing.below[key][FIRST] is None and other != key:
+            yield Note(
+                f"'{first.name}' and '{second.name}' each have their own {other[1]}. That name means the first; "
+                f"the second is {key[1]}",
+                second.variables[other[1]].place,
+            )
 
 
 def _variable(pullback: Pullback, key: Key) -> Variable:
@@ -199,7 +217,9 @@ def _origins(pairing: Pairing) -> Iterator[tuple[Key, tuple[Origin, ...]]]:
     for key, (one, other) in pairing.below.items():
         if key[0] == "state":
             continue
-        if one is not None and one[-1] == key[-1]:
-            yield key, first.origins_of(one)
-        elif one is None and other is not None:
-            yield key, tuple(Origin((second.name, *own.path), own.name) for own in second.origins_of(other))
+        if one is not None and one[-1] != key[-1]:
+            continue
+        origins = list(first.origins_of(one) if one else ())
+        if other is not None and (one is None or key[0] != "agent"):
+            origins += [Origin((second.name, *own.path), own.name) for own in second.origins_of(other)]
+        yield key, tuple(origins)

@@ -17,8 +17,8 @@ from compose.model.rule_selection import select_rules
 from compose.rules.morphism import agent_count, carried_rule, makes_same_change
 from compose.rules.rule import Rule
 from compose.rules.span import Span
-from compose.signatures.morphism import forgetting
-from compose.signatures.renaming import Renaming
+from compose.signatures.morphism import forgetting, key_text
+from compose.signatures.renaming import Key, Renaming
 from compose.signatures.signature import Signature
 
 Together = Mapping[str, str | Sequence[str]]
@@ -38,6 +38,9 @@ def shared_type(first: Model, second: Model, together: Together | None = None) -
     if not (isinstance(first, Model) and isinstance(second, Model)):
         raise UsageError("a model can only be stratified by another model; read it with compose.load")
     partners = _partners(first, second, together)
+    _check_names_are_plain(first, second)
+    _check_names_are_plain(second, first)
+    _check_tokens_are_private(first, second)
     shared = _shared_signature(first, second)
     ours, theirs = _Factor(first, shared), _Factor(second, shared)
     kinds: list[Rule] = []
@@ -55,6 +58,8 @@ def shared_type(first: Model, second: Model, together: Together | None = None) -
         if position not in paired:
             kind = theirs.seen(rule)
             theirs.add(rule, len(kinds))
+            if rule.span.deleted:
+                theirs.notes += _unplaced_newcomers(rule, second, first)
             ours.add(attrs.evolve(kind, path=(second.name, *rule.path), place=rule.place), len(kinds))
             kinds.append(kind)
     common = Model("type", shared, tuple(kinds), dict.fromkeys(_shared_variables(first, second), Variable()))
@@ -75,6 +80,31 @@ def _partners(first: Model, second: Model, together: Together | None) -> dict[in
     return partners
 
 
+def _check_names_are_plain(model: Model, other: Model) -> None:
+    """Where gluing has made `flu.x` and `cold.x`, the other model's `x` could mean either."""
+    ours, theirs = set(model.keys()), set(other.keys())
+    for key, origins in model.origins.items():
+        bare = (*key[:-1], origins[0].name)
+        if key[0] in ("agent", "site") and bare not in ours and bare in theirs and key not in theirs:
+            raise ModelError(
+                f"{key[0]} {key_text(bare)} of '{other.name}' is ambiguous, as '{model.name}' has {key_text(key)}; "
+                "rename the one that is meant, or else this one"
+            )
+
+
+def _check_tokens_are_private(first: Model, second: Model) -> None:
+    for token in first.signature.tokens:
+        if _is_listed(first, ("token", token)) and _is_listed(second, ("token", token)):
+            raise ModelError(
+                f"both models list token {token} in a port, but stratifying by a model shares no tokens; "
+                "rename one, or glue on the rules that use it afterwards"
+            )
+
+
+def _is_listed(model: Model, key: Key) -> bool:
+    return any(port.leg[own] == key for port in model.ports.values() for own in port.leg.keys() - port.implicit)
+
+
 def _shared_signature(first: Model, second: Model) -> Signature:
     ours, theirs = first.signature.agents, second.signature.agents
     if ours.keys().isdisjoint(theirs):
@@ -87,7 +117,7 @@ def _shared_signature(first: Model, second: Model) -> Signature:
         agents[agent] = {site: kind for site, kind in ours.get(agent, {}).items() if site in theirs.get(agent, ())}
         for site, kind in agents[agent].items():
             other = theirs[agent][site]
-            if set(kind.states) != set(other.states) or kind.is_counter != other.is_counter:
+            if set(kind.states) != set(other.states) or kind.ranges != other.ranges:
                 raise ModelError(
                     f"{agent} has {kind.text(site)} in '{first.name}', but {other.text(site)} in '{second.name}'; "
                     "make them agree, or rename one"
@@ -97,29 +127,37 @@ def _shared_signature(first: Model, second: Model) -> Signature:
 
 
 def _shared_variables(first: Model, second: Model) -> list[str]:
-    """Those that either model leaves open, and those that both list in a port."""
+    """Those that the second model was written to leave open, and those that both list in a port."""
+    shared = []
+    for name in first.variables:
+        if name not in second.variables:
+            continue
+        key = ("variable", name)
+        if _was_open(second.variables[name]) or (_is_listed(first, key) and _is_listed(second, key)):
+            shared.append(name)
+    return shared
 
-    def is_listed(model: Model, name: str) -> bool:
-        listed = (port.leg[key] for port in model.ports.values() for key in port.leg.keys() - port.implicit)
-        return ("variable", name) in listed
 
-    opened = {*first.open_names, *second.open_names}
-    common = (name for name in first.variables if name in second.variables)
-    return [name for name in common if name in opened or (is_listed(first, name) and is_listed(second, name))]
+def _was_open(variable: Variable) -> bool:
+    """Whether it is filled by now must not decide what is shared."""
+    definition = next(iter(variable.definitions), None)
+    while definition is not None and definition.setting is not None:
+        definition = definition.replaced
+    return definition is None
 
 
-def _unplaced_newcomers(rule: Rule, first: Model, second: Model) -> Iterator[Note]:
+def _unplaced_newcomers(rule: Rule, model: Model, other: Model) -> Iterator[Note]:
     for agent in dict.fromkeys(rule.right[position].type for position in rule.span.created):
-        sites = second.signature.agents.get(agent, {})
+        sites = other.signature.agents.get(agent, {})
         defaults = [
             f"{site}{{{kind.default_state}}}"
             for site, kind in sites.items()
-            if len(kind.states) > 1 and site not in first.signature.agents[agent]
+            if len(kind.states) > 1 and site not in model.signature.agents[agent]
         ]
         if defaults:
             yield Note(
                 f"every {agent} that rule '{rule.label}' creates has {' '.join(defaults)}; "
-                f"to choose, put it together with a rule of '{second.name}' that creates one",
+                f"to choose, put it together with a rule of '{other.name}' that creates one",
                 rule.place,
             )
 

@@ -52,6 +52,8 @@ def _assigned(expansion: Expansion, effect: Effect) -> Iterator[Assignment]:
     elif effect.rule and not effect.rule.left and not effect.rule.tokens and times is not None:
         expansion.course.caution(*rounded_effect(effect, times))
         yield from _additions(expansion, effect, copies(times))
+    elif effect.portion:
+        raise _no_event("$ADD whose agents are divided among strata", effect.place)
     else:
         raise _no_event("effects other than $ADD of a fixed number, $UPDATE of a parameter and <-", effect.place)
 

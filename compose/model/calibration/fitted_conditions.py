@@ -92,9 +92,9 @@ def _variables_of(model: Model, module: Path) -> dict[str, str]:
 
 def _counterpart(model: Model, posterior: Posterior, label: str, module: ModuleConditions) -> Path | None:
     """Of several copies of a module, the one nearest to the fitted parameters."""
-    views: list[tuple[Path, Model, Path]] = [((), model, ())]
+    views: list[tuple[Path, Model, Path]] = [(path, model, path) for path in module_paths(model)]
     for slot in slots(model):
-        views += [(slot.path, model, slot.path), (slot.path, slot.module, ())]  # the second is not yet stratified
+        views.append((slot.path, slot.module, ()))  # not yet stratified
     found = [
         path
         for path, whole, part in views

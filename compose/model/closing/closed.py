@@ -109,9 +109,14 @@ class ClosedModel:
                 raise ModelError("an initial amount cannot read counts, tokens or clocks", init.place)
             amount = float(evaluate_with(init.amount, values))
             if math.isnan(amount) or (amount == math.inf and not init.token):
-                raise ModelError(f"the initial amount {init.amount} is {amount}", init.place)
+                raise ModelError(f"the initial amount {init.amount} is {amount}{self._hint(init)}", init.place)
             amounts.append(amount if init.token else copies(amount))
         return amounts
+
+    def _hint(self, init: Init) -> str:
+        if any(own.strata and own.place == init.place for own in self.unrounded_inits):
+            return ".\nIt is divided among strata: see that no share is negative, and that they are not all zero."
+        return ""
 
     @property
     def initial_agents(self) -> float:

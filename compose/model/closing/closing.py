@@ -153,7 +153,8 @@ def _check_shared_values(model: Model) -> None:
 def _check_default_states(model: Model) -> None:
     for agent, site, kind in model.signature.sites():
         if len(kind.defaults) > 1:
-            modules = ", ".join(".".join(origin.path) for origin in model.origins_of(("site", agent, site)))
+            origins = model.origins_of(("site", agent, site))
+            modules = ", ".join(".".join(origin.path) or model.name for origin in origins)
             raise GluingError(
                 f"modules {modules} give site {site} of agent {agent} different default states: "
                 f"{' and '.join(kind.defaults)}.\n"

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import attrs
 
 from compose.base.errors import ModelError
+from compose.base.wording import first_few
 from compose.expressions.trees import ZERO, Apply, Expr
 from compose.graphs.sitegraph import Draft
 from compose.model.model import Model
@@ -51,7 +52,8 @@ def kept_ties(model: Model, variables: Mapping[str, Expr]) -> Ties:
     for level in reversed(range(max(len(rule.refinements) for rule in parts.values()))):
         rules = _joined(rules, level, model, infinities)
     read = variables_read(model, (rate for rule in parts.values() for rate in rates(rule)))
-    return Ties(rules, _changed_ties([rule for rule in rules if infinities.reach(rule)]), frozenset(read))
+    infinite = [rule for rule in rules if infinities.reach(rule)]
+    return Ties(rules, [*_changed_ties(infinite), *_ties_of_products(infinite)], frozenset(read))
 
 
 class _Infinities:
@@ -158,3 +160,12 @@ def _changed_ties(infinite: Sequence[Rule]) -> list[Note]:
                 Note(f"{text}, so in a tie with another such rule each of its parts counts as one", own[0].place)
             )
     return notes
+
+
+def _ties_of_products(infinite: Sequence[Rule]) -> list[Note]:
+    paired = [rule for rule in infinite if any(refinement.one_of_several for refinement in rule.refinements)]
+    if len(paired) < 2:
+        return []
+    labels = first_few([f"'{rule.label}'" for rule in paired], 4)
+    text = f"the rules {labels} of a product have infinite rates, so in a tie each counts as one, whatever its factor"
+    return [Note(f"{text}; use a large finite rate", paired[0].place)]

@@ -15,19 +15,19 @@ _ROUNDING_ERROR = 1e-15
 _FORMULA_TERMS = 10 * limits.RULE_VARIANTS
 
 
-def _folded(formula: Expr) -> Expr:
+def folded(formula: Expr) -> Expr:
     numeric = all(isinstance(node, Number | Apply) for node in formula.walk())
     return Number(float(evaluate_with(formula, {}))) if numeric else formula
 
 
 def _guarded(weight: Expr) -> Expr:
     """A parameter that makes a share negative gives NaN, which closing refuses, and never a wrong total."""
-    return _folded(Apply("if", (Apply("<", (weight, Number(-1e-12))), Apply("/", (ZERO, ZERO)), weight)))
+    return folded(Apply("if", (Apply("<", (weight, Number(-1e-12))), Apply("/", (ZERO, ZERO)), weight)))
 
 
 def _over_all(parts: Sequence[Expr], weights: Sequence[Expr]) -> list[Expr]:
-    whole = _folded(total(map(_guarded, weights)))
-    return [_folded(Apply("/", (part, whole))) for part in parts]
+    whole = folded(total(map(_guarded, weights)))
+    return [folded(Apply("/", (part, whole))) for part in parts]
 
 
 def fractions(weights: Mapping[str, Expr]) -> dict[str, Expr]:
@@ -41,7 +41,7 @@ def whole_copies(amount: Expr) -> Expr:
     if _is_whole(amount):
         return amount
     above = total([Apply("int", (product([amount, Number(1 - _ROUNDING_ERROR)]),)), ONE])
-    return _folded(Apply("if", (Apply(">", (amount, ZERO)), above, product([ZERO, amount]))))
+    return folded(Apply("if", (Apply(">", (amount, ZERO)), above, product([ZERO, amount]))))
 
 
 def _is_whole(amount: Expr) -> bool:
@@ -53,7 +53,7 @@ def _is_whole(amount: Expr) -> bool:
 
 def share_of(amount: Expr, weights: Sequence[Expr]) -> list[Expr]:
     """`amount * weight / whole` for each weight, in the very form that `amount_and_weight` takes apart again."""
-    whole = _folded(total(weights))
+    whole = folded(total(weights))
     return [Apply("/", (Apply("*", (amount, weight)), whole)) for weight in weights]
 
 
@@ -64,7 +64,7 @@ def amount_and_weight(share: Expr) -> tuple[Expr, Expr]:
 
 def running_shares(weights: Sequence[Expr]) -> list[Expr]:
     """The share of the first stratum, of the first two, and so on up to all but the last."""
-    running = itertools.accumulate(weights[:-1], lambda so_far, weight: _folded(_sum(so_far, weight)))
+    running = itertools.accumulate(weights[:-1], lambda so_far, weight: folded(_sum(so_far, weight)))
     return _over_all(list(running), weights)
 
 
@@ -76,7 +76,7 @@ def apportioned(copies: Expr, weights: Sequence[Expr], offset: Expr = HALF) -> l
     """
     inner = [_rounded(total([product([copies, share]), offset])) for share in running_shares(weights)]
     cuts = [ZERO, *inner, _rounded(copies)]
-    return [_folded(total([after, negated(before)])) for before, after in itertools.pairwise(cuts)]
+    return [folded(total([after, negated(before)])) for before, after in itertools.pairwise(cuts)]
 
 
 def check_room(amounts: Sequence[Expr], weights: Sequence[Expr]) -> None:
@@ -96,4 +96,4 @@ def _sum(one: Expr, other: Expr) -> Expr:
 
 
 def _rounded(formula: Expr) -> Expr:
-    return _folded(Apply("int", (formula,)))
+    return folded(Apply("int", (formula,)))

@@ -31,14 +31,15 @@ def contested_orders(closed: ClosedModel) -> Iterator[Note]:
             stakes = (s for s in precedence.stakes(other, index) if not _is_bookkeeping(s, closed))
             stake = next(stakes, None)
             if stake and precedence.can_coincide(other, index):
-                yield _contested_order(steps[other], step, stake)
+                yield _contested_order(steps[other], step, stake, closed.source.name)
                 break
 
 
-def _contested_order(first: Intervention, second: Intervention, stake: Expr | str) -> Note:
+def _contested_order(first: Intervention, second: Intervention, stake: Expr | str, model: str) -> Note:
+    earlier, later = (".".join(step.path) or model for step in (first, second))
     where = f" (see {first.place})" if first.place else ""
     return Note(
-        f"this intervention of '{'.'.join(second.path)}' and one of '{'.'.join(first.path)}'{where} can fall due "
+        f"this intervention of '{later}' and one of '{earlier}'{where} can fall due "
         f"together, and their order matters to {stake}. This one runs second, as modules go by name; "
         "give them different times, or put both in one module",
         second.place,
