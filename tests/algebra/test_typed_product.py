@@ -138,7 +138,7 @@ def test_a_shared_site_lets_only_the_healthy_travel():
 
 
 def test_counters_and_tokens_of_each_model_stay_their_own():
-    first = compose.parse("%agent: A(c{=0 / += 3}) %token: t  'up' A(c{=n / += 1}) | 1 t @ 3 - n")
+    first = compose.parse("%agent: A(c{=0 / += 3}) %token: t %port: p A()  'up' A(c{=n / += 1}) | 1 t @ 3 - n")
     second = compose.parse("%agent: A(d{=0 / += 3}) %token: t  'too' A(d{=n / += 1}) | 2 t @ 3 - n", name="b")
     (rule,) = first.stratify_by(second, {"up": "too"}).rules
     assert str(rule) == "'up[too]' A(c{=n / +=1} d{=n2 / +=1}) | 1 t, 2 b.t @ (3 - n) * (3 - n2)"
