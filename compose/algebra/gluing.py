@@ -18,6 +18,7 @@ import attrs
 
 from compose.base.collections import distinct, partition
 from compose.base.errors import GluingError, ModelError, UsageError, suggestion
+from compose.model.events import merged_events
 from compose.model.interventions.order import in_testing_order
 from compose.model.model import Model, Wiring
 from compose.model.parts import Origin, Variable
@@ -106,6 +107,10 @@ def colimit(wiring: Wiring, name: str = "composite", unnamed: Collection[str] = 
         ports={wire: _outer_port([parts[m].ports[port] for m, port in wiring.wires[wire]]) for wire in wiring.expose},
         options=_union_options(parts.values()),
         posteriors=tuple(posterior for part in parts.values() for posterior in part.posteriors),
+        events=merged_events(event for part in parts.values() for event in part.events.items()),
+        riders=tuple(rider for part in parts.values() for rider in part.riders),
+        tallies=tuple(tally for part in parts.values() for tally in part.tallies),
+        axes=_merged(*(part.axes for part in parts.values())),
         origins=origins,
         wiring=attrs.evolve(wiring, legs=legs),
         notes=_merged(*(part.notes for part in parts.values()), notes, gluing_notes(parts, signature)),
@@ -211,6 +216,7 @@ def _prefixed(model: Model, prefix: tuple[str, ...]) -> Model:
     return attrs.evolve(
         model,
         rules=tuple(attrs.evolve(rule, path=prefix + rule.path) for rule in model.rules),
+        riders=tuple(attrs.evolve(rider, path=prefix + rider.path) for rider in model.riders),
         inits=tuple(attrs.evolve(init, path=prefix + init.path) for init in model.inits),
         interventions=tuple(attrs.evolve(step, path=prefix + step.path) for step in model.interventions),
         typed=BY_CONSTRUCTION,
@@ -277,4 +283,4 @@ def _union_options(parts: Iterable[Model]) -> dict[str, tuple[float, ...]]:
 def _outer_port(ports: Sequence[Port]) -> Port:
     leg = {key: image for port in ports for key, image in port.leg.items()}
     listed = {key for port in ports for key in port.leg if key not in port.implicit}
-    return Port(leg, frozenset(leg) - listed, ports[0].place)
+    return Port(leg, frozenset(leg) - listed, ports[0].place, all(port.is_partial for port in ports))

@@ -1,7 +1,7 @@
 """Morphisms of models: a morphism of signatures, and for each rule one that does the same in the codomain.
 
-As with Petri nets, a morphism keeps structure. It says nothing of initial amounts, interventions or ports, and keeps
-rates only if `preserves_rates` says so.
+As with Petri nets, a morphism keeps structure. It says nothing of initial amounts, interventions, riders or ports, and
+keeps rates only if `preserves_rates` says so.
 """
 
 from __future__ import annotations
@@ -29,6 +29,9 @@ from compose.rules.rule import Rule
 from compose.signatures.morphism import Names, SignatureMorphism, forgetting, key_text, read_names, signature_keys
 from compose.signatures.renaming import Key, Renaming
 
+QUANTITIES = ("variable", "observable", "event")
+"""The kinds of name that a model has beyond its signature."""
+
 
 class RuleImage(NamedTuple):
     """A rule of the codomain, by position, and for each agent of the domain's rule its place in that one.
@@ -41,12 +44,12 @@ class RuleImage(NamedTuple):
 
 
 def _quantities(model: Model) -> list[Key]:
-    return [key for key in model.keys() if key[0] in ("variable", "observable")]  # noqa: SIM118
+    return [key for key in model.keys() if key[0] in QUANTITIES]  # noqa: SIM118
 
 
 @attrs.frozen(init=False, repr=False)
 class ModelMorphism(Morphism):
-    """`names` is as for a `SignatureMorphism`, and may also rename variables and observables.
+    """`names` is as for a `SignatureMorphism`, and may also rename variables, observables and events.
 
     Those that are left out are forgotten unless the codomain has them. `rules` is a list with an image for each rule,
     or a dict from names or positions to images. An image is a name, a position, a pair of either with the places of
@@ -86,12 +89,12 @@ class ModelMorphism(Morphism):
     @functools.cached_property
     def signature(self) -> SignatureMorphism:
         """What the morphism does to the signature."""
-        names = {key: new for key, new in self.names.items() if key[0] not in ("variable", "observable")}
+        names = {key: new for key, new in self.names.items() if key[0] not in QUANTITIES}
         return SignatureMorphism(self.domain.signature, self.codomain.signature, names)
 
     def image(self, key: Key) -> Key | None:
         """Where a key such as ("site", "A", "x") or ("variable", "k") goes; `None` if it is forgotten."""
-        if key[0] not in ("variable", "observable"):
+        if key[0] not in QUANTITIES:
             return self.signature.image(key)
         name = self.names.get(key, key[1])
         return None if name is None else (key[0], name)

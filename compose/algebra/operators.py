@@ -9,6 +9,7 @@ import attrs
 from compose.algebra.gluing import colimit
 from compose.base.collections import distinct, partition
 from compose.base.errors import GluingError, UsageError
+from compose.model.events import Event
 from compose.model.model import Model, Wiring
 from compose.model.parts import Variable
 from compose.model.ports import Port
@@ -71,8 +72,9 @@ def _foot_model(model: Model, name: str) -> Model:
         for key, image in port.leg.items()
         if key[0] == "variable"
     }
-    own = Port({key: key for key in port.leg}, port.implicit)
-    return Model("wire", Signature(agents, tokens=foot.tokens), variables=variables, ports={name: own})
+    own = Port({key: key for key in port.leg}, port.implicit, is_partial=port.is_partial)
+    events = dict.fromkeys(port.names("event"), Event())
+    return Model("wire", Signature(agents, tokens=foot.tokens), variables=variables, ports={name: own}, events=events)
 
 
 def _ends(index: int, ports: Sequence[str]) -> list[End]:

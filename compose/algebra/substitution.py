@@ -13,8 +13,20 @@ from compose.algebra.stratify.by_strata import stratified
 from compose.algebra.stratify.shared_type import stratified_by
 from compose.base.errors import GluingError, UsageError
 from compose.expressions.trees import Name
-from compose.model.edits import Edit, Filled, Hidden, Oriented, Origins, Renamed, SplitBy
+from compose.model.edits import (
+    Counted,
+    Edit,
+    Filled,
+    Hidden,
+    Initialised,
+    Oriented,
+    Origins,
+    Renamed,
+    SplitBy,
+    Uninitialised,
+)
 from compose.model.filling import fill, site_named
+from compose.model.initial_state import with_init
 from compose.model.model import Model
 from compose.model.modules import find_module, is_within
 from compose.model.naming import candidates, keys_named
@@ -72,6 +84,12 @@ def redone(model: Model, edit: Edit, swapped: Path = ()) -> Model:
             return model.hide(*ports)
         case Oriented(inputs, outputs):
             return model.orient(inputs, outputs)
+        case Counted(counted):
+            return model.counting(*counted)
+        case Initialised(amounts, places):
+            return with_init(model, amounts, places)
+        case Uninitialised(modules):
+            return model.without_init(*modules)
         case SplitBy(strata, together):
             return stratified_by(model, strata, together)
     meanings = _successors(model, edit.read, swapped)

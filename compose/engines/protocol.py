@@ -20,6 +20,8 @@ class Engine(abc.ABC):
     """Whether every seed gives the same trace."""
     releases_gil: ClassVar[bool] = False
     """Whether runs should share the cores as threads, and not as processes."""
+    keeps_logs: ClassVar[bool] = False
+    """Whether it tells agents apart, and fills `Trace.logs`."""
 
     def __init__(self, model: ClosedModel) -> None:
         self.model = model

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from compose.formats.settings import Settings
 from compose.formats.toml_file import TomlFile
 from compose.model.edits import Filled, Renamed
 from compose.model.filling import fill
+from compose.model.initial_state import with_init
 from compose.model.model import Model
 from compose.model.modules import find_module
 from compose.model.parts import Note, Setting
@@ -26,9 +27,9 @@ from compose.model.strata.request import Strata
 
 Load = Callable[[Path, Settings, Place | None], Model]
 
-_LISTS = ("expose", "partial")
-_TABLES = ("modules", "calibrations", "rename", "wires", "swap", "stratify", "set")
-_STRATIFY = ("agents", "strata", "shares", "factors", "created", "only", "observe", "by")
+_LISTS = ("expose", "partial", "without_init", "count")
+_TABLES = ("modules", "calibrations", "rename", "wires", "swap", "stratify", "init", "set")
+_STRATIFY = ("agents", "strata", "shares", "factors", "created", "only", "observe", "initial", "by")
 
 
 def module_name(path: Path) -> str:
@@ -55,7 +56,8 @@ class Assembly:
     def _check_lists_come_first(self) -> None:
         for section in _TABLES:
             for key in _LISTS:
-                if isinstance(self.file.table(section).get(key), list):
+                is_wire = section == "wires" and key not in ("expose", "partial")
+                if isinstance(self.file.table(section).get(key), list) and not is_wire:
                     place = self.file.place(section, key)
                     raise ModelError(f"{key} must come before the first [table]; here it is part of [{section}]", place)
 
@@ -71,16 +73,26 @@ class Assembly:
         for name, (path, place) in self.swaps.items():
             with at(place):
                 model = swapped(model, name, path, load, settings, place)
+        if bare := self._listed("without_init"):
+            with at(self.file.place("without_init")):
+                model = model.without_init(*bare)
         for site in self.file.table("stratify"):
             if site in self.strata_models:
                 model = self._stratified_by(model, site, load, settings)
             else:
                 model = stratified(model, self._strata(site)).model
+        amounts = self.file.table("init")
+        model = with_init(model, amounts, {what: self.file.place("init", what) for what in amounts})
+        with at(self.file.place("count")):
+            model = model.counting(*self._listed("count"))
         places = {name: self.file.place("set", name) for name in values}
         is_library = self.file.path in library_files().values()
         return fill(
             model, settings.still_needed(model), places, None if is_library else Setting("assembly", model.name)
         )
+
+    def _listed(self, key: str) -> Sequence[str]:
+        return self.file.strings(self.file.data.get(key, []), key)
 
     def _load_noting_namesake(self, load: Load, path: Path, settings: Settings, place: Place | None) -> Model:
         """The warning travels with the module, and so leaves with it if that is swapped out."""
@@ -113,7 +125,7 @@ class Assembly:
     def _glued(self, modules: Mapping[str, Model]) -> Model:
         file = self.file
         wires = {wire: file.strings(ports, "wires", wire) for wire, ports in file.table("wires").items()}
-        expose, partial = (file.strings(file.data.get(key, []), key) for key in _LISTS)
+        expose, partial = self._listed("expose"), self._listed("partial")
         try:
             return glue(modules, wires, expose, module_name(file.path), partial=partial)
         except ModelError as error:
@@ -146,7 +158,7 @@ class Assembly:
         for key in ("agents", "strata", "only", "observe"):
             if not isinstance(table.get(key, ""), str):
                 file.strings(table[key], *keys, key)
-        inner = [f"{key}.{name}" for key in ("factors", "created") for name in file.table(*keys, key)]
+        inner = [f"{key}.{name}" for key in ("factors", "created", "initial") for name in file.table(*keys, key)]
         places = {key: file.place(*keys, *key.split(".", 1)) for key in ("", *table, *inner)}
         return Strata(site=site, places=places, **table)
 

@@ -26,7 +26,7 @@ from compose.laws.standins import closed_with_stand_ins
 from compose.laws.violation import require, require_same_weights
 from compose.model.closing.closed import ClosedModel
 from compose.model.closing.closing import close
-from compose.model.edits import Renamed, Split, SplitBy
+from compose.model.edits import Counted, Renamed, Split, SplitBy
 from compose.model.model import Model
 from compose.model.parts import Definition
 from compose.semantics.generator import Outcome, State, Valuation
@@ -37,7 +37,7 @@ _FOREIGN = "'"  # no name starts with this, so no module can test what is marked
 
 def is_as_glued(model: Model) -> bool:
     """Whether a composite still has just the names that gluing gave it; it may have been filled since."""
-    return not any(isinstance(edit, Renamed | Split | SplitBy) for edit in model.edits)
+    return not any(isinstance(edit, Renamed | Split | SplitBy | Counted) for edit in model.edits)
 
 
 def check_additivity(model: Model, mixture: SiteGraph) -> int:

@@ -103,5 +103,6 @@ def _into(product: Model) -> Iterator[ModelMorphism]:
         signature = signature.with_site(agent, distinct(["extra"], sites)[0], SiteType(["u", "p"]))
     positions = list(range(0, len(product.rules), 2))
     positions += positions[:1]
-    apex = Model("apex", signature, tuple(product.rules[position] for position in positions), product.variables)
+    rules = tuple(product.rules[position] for position in positions)
+    apex = Model("apex", signature, rules, product.variables, events=product.events)
     yield forgetful(apex, product, positions)

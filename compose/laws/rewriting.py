@@ -23,6 +23,7 @@ from compose.rules.composition import sequential_composites
 from compose.rules.rewriting import Derivation, double_pushout, rewrite
 from compose.rules.rule import Rule
 from compose.semantics.generator import counter_values, matches
+from compose.signatures.signature import Signature
 
 _MOST_COMPOSITES = 200
 
@@ -159,10 +160,12 @@ def check_sequences(model: Model, mixture: SiteGraph) -> int:
             continue
         in_turn = Counter(
             _Event(later.result, event.rate * later.rate, event.tokens + later.tokens).summed()
-            for event in _events(first, mixture)
-            for later in _events(second, event.result)
+            for event in _events(first, mixture, closed.signature)
+            for later in _events(second, event.result, closed.signature)
         )
-        at_once = Counter(event.summed() for composite in composites for event in _events(composite, mixture))
+        at_once = Counter(
+            event.summed() for composite in composites for event in _events(composite, mixture, closed.signature)
+        )
         subject = f"the composites of '{first.label}' and '{second.label}', in {mixture}"
         require_same_weights(at_once, in_turn, subject, "the number of ways to {}".format)
         cases += in_turn.total()
@@ -176,8 +179,8 @@ def _weighted_by_counters(rule: Rule, token: str) -> Rule:
     return attrs.evolve(rule, formula=weight, tokens=((token, weight),), unary=None, horizon=None)
 
 
-def _events(rule: Rule, mixture: SiteGraph) -> Iterator[_Event]:
+def _events(rule: Rule, mixture: SiteGraph, signature: Signature) -> Iterator[_Event]:
     for match in matches(rule, mixture):
-        counters = counter_values(rule, match)
+        counters = counter_values(rule, match, signature)
         tokens = tuple((token, float(evaluate_with(amount, {}, counters))) for token, amount in rule.tokens)
         yield _Event(rewrite(rule, match).result, float(evaluate_with(rule.formula, {}, counters)), tokens)

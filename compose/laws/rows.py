@@ -42,7 +42,7 @@ def _is_faulty(rule: Rule, match: Embedding, valuation: Valuation) -> bool:
         _, value = agent.site(site).counter or (0, 0)
         if value + delta > valuation.model.signature.agents[agent.type][site].bounds[1]:
             return True
-    counters = semantics.counter_values(rule, match)
+    counters = semantics.counter_values(rule, match, valuation.model.signature)
     return not all(valuation(rate, counters) >= 0 for rate in (rule.formula, rule.unary) if rate is not None)
 
 

@@ -62,7 +62,7 @@ class Candidates:
         rule = self.rule
         counters: list[dict[str, float]] = [{}]
         if self.embeddings:
-            counters = [counter_values(rule, match) for match in self.embeddings]
+            counters = [counter_values(rule, match, valuation.model.signature) for match in self.embeddings]
         formulas = (rule.formula, rule.unary or ZERO)
         rates = (valuation(formula, values) for formula in formulas for values in counters)
         return max((rate for rate in rates if rate >= 0), default=0.0)

@@ -47,6 +47,22 @@ class SplitBy:
 
 
 @attrs.frozen
+class Counted:
+    names: tuple[str, ...]
+
+
+@attrs.frozen
+class Initialised:
+    amounts: Mapping[Any, Any]
+    places: Mapping[Any, Place]
+
+
+@attrs.frozen
+class Uninitialised:
+    modules: tuple[str, ...]
+
+
+@attrs.frozen
 class Renamed:
     names: Mapping[str, str]
 
@@ -62,4 +78,4 @@ class Oriented:
     outputs: tuple[str, ...]
 
 
-Edit = Filled | Renamed | Hidden | Oriented | Split | SplitBy
+Edit = Filled | Renamed | Hidden | Oriented | Split | SplitBy | Counted | Initialised | Uninitialised

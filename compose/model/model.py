@@ -15,10 +15,12 @@ from compose.expressions.trees import Count, Expr
 from compose.graphs.sitegraph import SiteGraph
 from compose.model.calibration.posterior import Posterior
 from compose.model.edits import Edit, Hidden, Oriented
+from compose.model.events import Event, Tally, check_casting, merged_events
 from compose.model.parts import Change, Init, Intervention, Note, Observable, Origin, Variable
 from compose.model.ports import Port
 from compose.model.strata.request import Strata
 from compose.model.validity import BY_CONSTRUCTION, TypedParts
+from compose.rules.riders import Rider
 from compose.rules.rule import Rule
 from compose.signatures.renaming import Key, Renaming
 from compose.signatures.signature import Signature
@@ -30,7 +32,8 @@ class Model(Displayed):
 
     `inputs` and `outputs` are the ports that `>>` uses; both default to all ports. `options` holds each value that
     `%def` gave to "seed", "T0" or "plotPeriod". `origins` lets a name that gluing has qualified be found again.
-    `wiring` and `edits` say how the model was made, so that it can be made again with another module.
+    `wiring` and `edits` say how the model was made, so that it can be made again with another module. `logged` names
+    the events whose occurrences a run is to list, and `axes` has the sites of each stratification.
     """
 
     name: str = ""
@@ -49,12 +52,18 @@ class Model(Displayed):
     wiring: Wiring | None = attrs.field(default=None, eq=False)
     notes: tuple[Note, ...] = attrs.field(default=(), eq=False)
     edits: tuple[Edit, ...] = attrs.field(default=(), eq=False)
+    events: Mapping[str, Event] = attrs.field(factory=dict, kw_only=True)
+    riders: tuple[Rider, ...] = attrs.field(default=(), kw_only=True)
+    tallies: tuple[Tally, ...] = attrs.field(default=(), kw_only=True)
+    axes: tuple[tuple[Key, ...], ...] = attrs.field(default=(), eq=False, kw_only=True)
+    logged: tuple[str, ...] = attrs.field(default=(), eq=False, kw_only=True)
     _typed: TypedParts | None = attrs.field(default=None, eq=False, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        parts = (self.rules, self.variables.values(), self.inits, self.observables, self.interventions)
+        parts = (self.rules, self.riders, self.variables.values(), self.inits, self.observables, self.interventions)
         typed = TypedParts.checked(self.signature, itertools.chain(*parts, self.ports.values()), self._typed)
         object.__setattr__(self, "_typed", typed)
+        check_casting(self.events, (*self.rules, *self.riders))
 
     def __repr__(self) -> str:
         ports, opened = ", ".join(self.ports) or "none", ", ".join(self.open_names) or "none"
@@ -78,6 +87,7 @@ class Model(Displayed):
         yield from (("token", token) for token in self.signature.tokens)
         yield from (("variable", name) for name in self.variables)
         yield from (("observable", observable.name) for observable in self.observables)
+        yield from (("event", name) for name in self.events)
 
     def origins_of(self, key: Key) -> tuple[Origin, ...]:
         return self.origins.get(key) or (Origin((), key[-1]),)
@@ -89,14 +99,20 @@ class Model(Displayed):
         return self.ports[name]
 
     def all_rules(self) -> Iterator[Rule]:
-        """The rules, and then those that interventions apply."""
+        """The rules, the riders, and then the rules that interventions apply."""
         yield from self.rules
+        yield from self.riders
         yield from (effect.rule for step in self.interventions for effect in step.effects if effect.rule)
 
     def formulas(self) -> Iterator[Expr]:
         for _, _, kind in self.signature.sites():
             yield from (bound for extent in kind.ranges for bound in (extent.low, extent.high))
-        parts: list[Variable | Rule | Intervention] = [*self.variables.values(), *self.rules, *self.interventions]
+        parts: list[Variable | Rule | Intervention] = [
+            *self.variables.values(),
+            *self.rules,
+            *self.riders,
+            *self.interventions,
+        ]
         for part in parts:
             yield from part.formulas()
         yield from (init.amount for init in self.inits)
@@ -113,6 +129,7 @@ class Model(Displayed):
         return attrs.evolve(
             self,
             rules=tuple(rule.with_formulas(change) for rule in self.rules),
+            riders=tuple(rider.with_formulas(change) for rider in self.riders),
             variables={name: variable.with_formulas(change) for name, variable in self.variables.items()},
             inits=tuple(attrs.evolve(init, amount=change(init.amount)) for init in self.inits),
             observables=tuple(attrs.evolve(seen, formula=change(seen.formula)) for seen in self.observables),
@@ -125,10 +142,14 @@ class Model(Displayed):
             self,
             signature=renaming.signature(self.signature),
             rules=tuple(rule.renamed(renaming) for rule in self.rules),
+            riders=tuple(rider.renamed(renaming) for rider in self.riders),
+            events=merged_events((renaming.name("event", n), e.renamed(renaming)) for n, e in self.events.items()),
             variables={
                 renaming.name("variable", name): variable.with_formulas(renaming.expression)
                 for name, variable in self.variables.items()
             },
+            tallies=tuple(tally.renamed(renaming) for tally in self.tallies),
+            axes=tuple(tuple(map(renaming.key, axis)) for axis in self.axes),
             inits=tuple(init.renamed(renaming) for init in self.inits),
             observables=tuple(seen.renamed(renaming) for seen in self.observables),
             interventions=tuple(step.renamed(renaming) for step in self.interventions),
@@ -149,7 +170,7 @@ class Model(Displayed):
         return fill(self, {**(values or {}), **more})
 
     def rename(self, names: Mapping[str, str] | None = None, /, **more: str) -> Model:
-        """Rename agents, tokens, variables, observables, ports, sites ("A.x") or states ("A.x.p")."""
+        """Rename agents, tokens, variables, observables, events, ports, sites ("A.x") or states ("A.x.p")."""
         from compose.model.naming import rename
 
         return rename(self, {**(names or {}), **more})
@@ -182,6 +203,24 @@ class Model(Displayed):
             model = substitute(model, name, new)
         return model
 
+    def counting(self, *names: str) -> Model:
+        """With a column for each of these rules or events: how often it has happened so far, also by stratum."""
+        from compose.model.counting import counting
+
+        return counting(self, names)
+
+    def without_init(self, *modules: str) -> Model:
+        """Leave out the initial state of these modules or, if none is named, all of it."""
+        from compose.model.initial_state import without_init
+
+        return without_init(self, modules)
+
+    def with_init(self, amounts: Mapping[Any, Any]) -> Model:
+        """Start with these amounts of patterns and tokens, in place of all earlier ones of their agents and tokens."""
+        from compose.model.initial_state import with_init
+
+        return with_init(self, amounts)
+
     def stratify(
         self,
         agents: str | Sequence[str],
@@ -193,17 +232,19 @@ class Model(Displayed):
         created: Mapping[str, Any] | None = None,
         only: str | Sequence[str] | None = None,
         observe: str | Sequence[str] | None = None,
+        initial: Mapping[str, Any] | None = None,
     ) -> Model:
         """Split agents by the state of `site`: a new site with these `strata`, or one that they have.
 
         `shares` divides the initial state and new agents, equally by default. `factors` gives rules or modules tables
         that multiply their rates, with a level for each stratified agent on a rule's left: a contact matrix has two.
         `created` gives a rule's new agents a stratum, shares of their own, or that of their "parent". `only` and
-        `observe` choose the rules and the observables to split, by default all.
+        `observe` choose the rules and the observables to split, by default all. `initial` gives the lines of the
+        initial state that match a pattern a stratum, or shares of their own.
         """
         from compose.algebra.stratify.by_strata import stratified
 
-        return stratified(self, Strata(agents, site, strata, shares, factors, created, only, observe)).model
+        return stratified(self, Strata(agents, site, strata, shares, factors, created, only, observe, initial)).model
 
     def stratify_by(self, strata: Model, together: Mapping[str, str | Sequence[str]] | None = None) -> Model:
         """Stratify by another model over the same agents, such as one of travel or of ageing.

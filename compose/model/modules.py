@@ -33,11 +33,11 @@ def slots(model: Model, route: Path = (), path: Path = ()) -> Iterator[Slot]:
         yield from slots(module, (*route, name), inner)
 
 
-def find_module(model: Model, name: str) -> Slot:
+def find_module(model: Model, name: str, purpose: str = "to swap") -> Slot:
     """The module that "immune" or "epidemic.immune" names, at any depth."""
     every = list(slots(model))
     if not every:
-        raise ModelError(f"'{model.name}' is not an assembly, so it has no module '{name}' to swap")
+        raise ModelError(f"'{model.name}' is not an assembly, so it has no module '{name}' {purpose}")
     found = [slot for slot in every if ".".join(slot.path) == name]
     if not found:
         found = [slot for slot in every if answers_to(Origin(slot.path[:-1], slot.path[-1]), name)]
@@ -56,7 +56,7 @@ def is_within(path: Path, module: Path) -> bool:
 
 def module_paths(model: Model) -> list[Path]:
     """The model itself, which has the empty path, each module in it, and each model that it was stratified by."""
-    parts: list[Rule | Init | Intervention] = [*model.rules, *model.inits, *model.interventions]
+    parts: list[Rule | Init | Intervention] = [*model.rules, *model.riders, *model.inits, *model.interventions]
     origins = (origin for own in model.origins.values() for origin in own)
     paths = [(), *(slot.path for slot in slots(model)), *(part.path for part in parts), *(o.path for o in origins)]
     return list(dict.fromkeys(paths))
@@ -64,7 +64,7 @@ def module_paths(model: Model) -> list[Path]:
 
 def formulas_of(model: Model, module: Path) -> Iterator[Expr]:
     """What steers one module's process: the formulas of its rules, initial state, interventions and counters."""
-    parts: list[Rule | Intervention] = [*model.rules, *model.interventions]
+    parts: list[Rule | Intervention] = [*model.rules, *model.riders, *model.interventions]
     for part in parts:
         if part.path == module:
             yield from part.formulas()

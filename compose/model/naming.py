@@ -63,7 +63,8 @@ def variable_hint(name: str, known: list[str]) -> str:
 
 
 def keys_named(model: Model, name: str) -> list[Key]:
-    keys = [key for kind in ("agent", "token", "variable", "observable") for key in candidates(model, kind, name)]
+    kinds = ("agent", "token", "variable", "observable", "event")
+    keys = [key for kind in kinds for key in candidates(model, kind, name)]
     for agent, site, kind in model.signature.sites():
         if name == f"{agent}.{site}":
             keys.append(("site", agent, site))

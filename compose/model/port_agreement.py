@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 
 from compose.base.errors import GluingError
@@ -97,15 +98,30 @@ def _check_port(wire: str, whole: End, end: End, partial: bool) -> None:
     )
 
 
+def _check_overlap(wire: str, one: End, other: End) -> None:
+    """Where every port asks only for what it names, the wire has all that they name."""
+    ours, theirs = (port.foot(signature) for _, port, signature in (one, other))
+    if found := list(differences(_within(ours, theirs), _within(theirs, ours), (one[0], other[0]))):
+        raise GluingError(
+            f"cannot glue {one[0]} to {other[0]} on wire '{wire}': {'; '.join(found[:6])}", other[1].place
+        )
+
+
 def check_wire(wiring: Wiring, wire: str) -> list[Note]:
     """Refuse a wire whose ports differ, and warn of a parameter that only some of them list."""
     ends = [(f"{m}.{p}", wiring.modules[m].ports[p], wiring.modules[m].signature) for m, p in wiring.wires[wire]]
     lesser = {".".join(end) for end in wiring.partial}
+    self_declared = {name for name, port, _ in ends if port.is_partial}
+    lesser |= self_declared
     whole = next((end for end in ends if end[0] not in lesser), None)
-    if whole is None:
+    if whole is not None:
+        for end in ends:
+            _check_port(wire, whole, end, end[0] in lesser)
+    elif self_declared:
+        for one, other in itertools.combinations(ends, 2):
+            _check_overlap(wire, one, other)
+    else:
         raise GluingError(f"every port on wire '{wire}' is partial; one must have all that the wire shares")
-    for end in ends:
-        _check_port(wire, whole, end, end[0] in lesser)
     listed = {
         key: name for name, port, _ in ends for key in port.leg if key[0] == "variable" and key not in port.implicit
     }

@@ -14,15 +14,17 @@ from compose.signatures.signature import Signature, SiteType
 
 @attrs.frozen
 class Port:
-    """`leg` takes each agent, site, token and parameter of the port to the model's own.
+    """`leg` takes each agent, site, token, parameter and event of the port to the model's own.
 
     The two differ in name only after gluing has qualified a name. `implicit` keys were not listed by the author: the
-    parameters of a counter's bounds, and those of the port `all`.
+    parameters of a counter's bounds, and those of the port `all`. A port that `is_partial` asks of its wire only for
+    what it names.
     """
 
     leg: Mapping[Key, Key]
     implicit: frozenset[Key] = frozenset()
     place: Place | None = attrs.field(default=None, eq=False, repr=False)
+    is_partial: bool = False
 
     @classmethod
     def over(
@@ -43,8 +45,11 @@ class Port:
                     bounds += [("variable", read) for read in (*extent.low.names(), *extent.high.names())]
         return cls({key: key for key in (*keys, *bounds)}, frozenset(bounds) - set(keys), place)
 
+    def with_events(self, names: Iterable[str]) -> Port:
+        return attrs.evolve(self, leg={**self.leg, **{("event", name): ("event", name) for name in names}})
+
     def names(self, kind: str) -> list[str]:
-        """The port's own names for its agents, tokens or variables."""
+        """The port's own names for its agents, tokens, variables or events."""
         return [key[1] for key in self.leg if key[0] == kind]
 
     def foot(self, signature: Signature) -> Signature:
@@ -57,6 +62,9 @@ class Port:
 
     def text(self, signature: Signature) -> str:
         listed = [name_text(name) for name in self.names("variable") if ("variable", name) not in self.implicit]
+        listed += self.names("event")
+        if self.is_partial:
+            listed.append("...")
         return ", ".join(filter(None, [str(self.foot(signature)), *listed]))
 
     def carried(self, renaming: Renaming) -> Port:
@@ -67,4 +75,4 @@ class Port:
         """The port with its own names changed along with the model's."""
         own = Renaming({key: renaming.names[image] for key, image in self.leg.items() if image in renaming.names})
         leg = {own.key(key): renaming.key(image) for key, image in self.leg.items()}
-        return Port(leg, frozenset(map(own.key, self.implicit)), self.place)
+        return attrs.evolve(self, leg=leg, implicit=frozenset(map(own.key, self.implicit)))

@@ -11,6 +11,7 @@ from compose.base.values import require_type, wrong_value
 from compose.graphs.sitegraph import Site
 from compose.model.parts import Init, Intervention, Observable, Variable
 from compose.model.ports import Port
+from compose.rules.riders import Rider, check_rider
 from compose.rules.rule import Rule
 from compose.rules.validity import check_formula, check_rule, vague_sites
 from compose.signatures.signature import Signature
@@ -48,6 +49,9 @@ def _includes(signature: Signature, other: Signature) -> bool:
 
 def _check_part(part: object, signature: Signature) -> None:
     match part:
+        case Rider():
+            check_rider(part)
+            check_rule(part, signature)
         case Rule():
             check_rule(part, signature)
         case Init():

@@ -112,7 +112,7 @@ def _factorised(model: ClosedModel, origin: int, rule: Rule, locality: Locality)
     if len(values[narrowest]) > limits.RULE_VARIANTS:
         raise _too_many(rule)
     for value in values[narrowest]:
-        yield from _factorised(model, origin, pinned(rule, {narrowest: value}), locality)
+        yield from _factorised(model, origin, pinned(rule, {narrowest: value}, model.signature), locality)
 
 
 def _factors(formula: Expr) -> list[Expr]:

@@ -58,11 +58,15 @@ class WrittenSite:
 
 @attrs.define
 class WrittenAgent:
-    """`sign` is "+" for an agent that edit notation creates, and "-" for one that it deletes."""
+    """`sign` is "+" for an agent that edit notation creates, and "-" for one that it deletes.
+
+    `prefix` is what stands before a colon: a role, or an identifier of KaSim's.
+    """
 
     token: Token
     sites: dict[str, WrittenSite]
     sign: str = ""
+    prefix: Token | None = None
 
     @property
     def type(self) -> str:
@@ -70,7 +74,7 @@ class WrittenAgent:
 
 
 def at_agent(cursor: Cursor) -> bool:
-    """An agent may follow an identifier, as in the `x7:A()` of KaSim's snapshots, which means nothing."""
+    """An agent may follow a prefix, as in `target:A()`."""
     ahead = 3 if cursor.at("name") and cursor.peek().kind == ":" else 1
     return cursor.at(".") or (cursor.at("name") and cursor.peek(ahead).kind == "(")
 
@@ -87,10 +91,12 @@ def _read_agent(cursor: Cursor) -> WrittenAgent | None:
     if cursor.accept("."):
         return None
     name = cursor.expect("name", "an agent")
+    prefix = None
     if cursor.accept(":"):
+        prefix = name
         name = cursor.expect("name", "an agent")
     cursor.expect("(", f"'(' after agent {name.text}")
-    agent = WrittenAgent(name, {})
+    agent = WrittenAgent(name, {}, prefix=prefix)
     while not cursor.accept(")"):
         site = _read_site(cursor)
         if agent.sites.setdefault(site.name, site) is not site:
@@ -219,6 +225,15 @@ def unedited(agents: Sequence[WrittenAgent | None], context: str) -> list[Writte
             culprit = edited[0] if edited else agent.token
             raise ModelError(f"{context} cannot change an agent", culprit.place)
     return present
+
+
+def refuse_prefixes(agents: Sequence[WrittenAgent | None]) -> None:
+    for agent in agents:
+        if agent is not None and agent.prefix is not None:
+            raise ModelError(
+                f"{agent.prefix.text}: has no meaning here; a role stands only in a rule of an event, or after %on",
+                agent.prefix.place,
+            )
 
 
 def check_creatable(agent: WrittenAgent) -> None:

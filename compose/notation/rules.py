@@ -12,7 +12,7 @@ from compose.graphs.sitegraph import BOUND, BoundTo
 from compose.notation.lexer import Token, kappa_3
 from compose.notation.patterns import WILD, WrittenAgent, WrittenSite, at_agent, check_creatable, counter_reads
 from compose.notation.terms import TermReader
-from compose.rules.rule import Rule, Step
+from compose.rules.rule import Role, Rule, Step
 from compose.rules.span import Span
 
 
@@ -21,10 +21,10 @@ class _Side(NamedTuple):
     tokens: list[tuple[str, Expr]]
 
 
-def read_rules(terms: TermReader, name: str = "") -> list[Rule]:
-    """One rule with its rate, or two for `<->`."""
+def read_rules(terms: TermReader, name: str = "", with_roles: bool = False) -> list[Rule]:
+    """One rule with its rate, or two for `<->`. Its roles are not yet those of any event."""
     cursor = terms.cursor
-    directions = read_changes(terms)
+    directions = read_changes(terms, with_roles)
     at = cursor.expect("@", "'@' and a rate")
     terms.counters = {read.name for read in directions[0].reads}
     rates = [_read_rate(terms)]
@@ -77,23 +77,23 @@ def _read_unary(terms: TermReader) -> tuple[Expr | None, Expr | None]:
     return unary, horizon
 
 
-def read_changes(terms: TermReader) -> list[Rule]:
+def read_changes(terms: TermReader, with_roles: bool = False) -> list[Rule]:
     """A rule without its rate, and its reverse if the arrow is `<->`."""
     first = terms.cursor.token
-    left = _read_side(terms)
+    left = _read_side(terms, with_roles)
     arrow = terms.cursor.accept("->", "<->")
     if arrow is None:
         if not (left.agents or left.tokens):
             raise terms.cursor.unexpected("a rule or a declaration")
         return [_from_edits(terms, left, first)]
-    right = _read_side(terms)
+    right = _read_side(terms, with_roles)
     directions = [(left, right), (right, left)] if arrow.kind == "<->" else [(left, right)]
     return [_from_arrow(terms, before, after, first, arrow) for before, after in directions]
 
 
-def _read_side(terms: TermReader) -> _Side:
+def _read_side(terms: TermReader, with_roles: bool) -> _Side:
     cursor = terms.cursor
-    agents = terms.agents() if at_agent(cursor) or cursor.at("name") else []
+    agents = terms.agents(with_roles) if at_agent(cursor) or cursor.at("name") else []
     side = _Side(agents, tokens=[])
     more = cursor.accept("|")
     while more:
@@ -186,8 +186,10 @@ def build_rule(
     """The rule that turns the first of each pair into the second."""
     left: list[WrittenAgent] = []
     right: list[WrittenAgent] = []
-    kept, steps = {}, []
+    kept, steps, roles = {}, [], []
     for before, after in pairs:
+        if name := _role_name(before, after):
+            roles.append(Role("", name, len(left)) if before else Role("", name, len(right), is_new=True))
         if before and after:
             kept[len(left)] = len(right)
             steps += [Step(len(left), name, site.step) for name, site in after.sites.items() if site.step]
@@ -199,8 +201,17 @@ def build_rule(
         if after:
             right.append(after)
     span = Span.between(terms.graph(left), terms.graph(right), kept, {(step.agent, step.site) for step in steps})
-    rule = Rule(span, reads=counter_reads(left), steps=tuple(steps), tokens=tuple(tokens), place=first.place)
+    rule = Rule(
+        span, reads=counter_reads(left), steps=tuple(steps), tokens=tuple(tokens), place=first.place, roles=roles
+    )
     return rule.with_formulas(lambda amount: amount.with_locals(read.name for read in rule.reads))
+
+
+def _role_name(before: WrittenAgent | None, after: WrittenAgent | None) -> str | None:
+    prefixes = [agent.prefix for agent in (before, after) if agent and agent.prefix]
+    if len({prefix.text for prefix in prefixes}) > 1:
+        raise ModelError(f"this agent is {prefixes[0].text} on the left of the arrow", prefixes[1].place)
+    return prefixes[0].text if prefixes else None
 
 
 def _with_counters_carried(before: WrittenAgent, after: WrittenAgent) -> WrittenAgent:

@@ -24,7 +24,7 @@ from compose.expressions.trees import (
 )
 from compose.graphs.sitegraph import SiteGraph
 from compose.notation.lexer import Cursor, Token, kappa_3
-from compose.notation.patterns import WrittenAgent, counter_reads, read_agents, site_graph, unedited
+from compose.notation.patterns import WrittenAgent, counter_reads, read_agents, refuse_prefixes, site_graph, unedited
 from compose.signatures.signature import Signature
 
 _ARITY = {**{f"[{name}]": 1 for name in FUNCTIONS}, "[max]": 2, "[min]": 2}
@@ -47,8 +47,10 @@ class TermReader:
         self.tokens_used: list[Token] = []
         self.graphs_used: list[tuple[SiteGraph, Token]] = []
 
-    def agents(self) -> list[WrittenAgent | None]:
+    def agents(self, with_prefixes: bool = False) -> list[WrittenAgent | None]:
         agents = read_agents(self.cursor)
+        if not with_prefixes:
+            refuse_prefixes(agents)
         self.agents_used += filter(None, agents)
         return agents
 

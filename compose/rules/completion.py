@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import TypeVar
 
 from compose.base.errors import ModelError, Place
 from compose.graphs.embeddings import Embedding
@@ -10,8 +11,10 @@ from compose.graphs.sitegraph import ANY_VALUE, Agent, SiteGraph
 from compose.rules.rule import Rule
 from compose.signatures.signature import Signature
 
+R = TypeVar("R", bound=Rule)
 
-def completed_rule(rule: Rule, signature: Signature) -> Rule:
+
+def completed_rule(rule: R, signature: Signature) -> R:
     if created := rule.span.created:
         right = SiteGraph(signature.completed(agent) if i in created else agent for i, agent in enumerate(rule.right))
         check_counters([right[i] for i in created], signature, rule.place)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import attrs
 
 from compose.expressions.trees import Expr, Number
-from compose.graphs.sitegraph import Site, SiteGraph
+from compose.graphs.sitegraph import Draft, Site, SiteGraph
 from compose.rules.rule import Rule
 from compose.signatures.signature import Signature, SiteType
 
@@ -41,12 +41,25 @@ def matched_values(pattern: SiteGraph, counter: CounterSite, signature: Signatur
     return range(low, high + 1)
 
 
-def pinned(rule: Rule, values: Mapping[CounterSite, int]) -> Rule:
+def pinned(rule: Rule, values: Mapping[CounterSite, int], signature: Signature) -> Rule:
     """The refinement that matches only these values, and has them as numbers in its formulas."""
     for (agent, site), value in values.items():
-        rule = rule.narrowed(agent, site, (value, value))
+        kind = signature.agents[rule.left[agent].type][site]
+        if kind.is_counter:
+            rule = rule.narrowed(agent, site, (value, value))
+        else:
+            rule = _in_state(rule, agent, site, kind.states[value])
     known: dict[str, Expr] = {
         name: Number(values[agent, site]) for name, agent, site in rule.reads if (agent, site) in values
     }
     still_read = tuple(read for read in rule.reads if read.name not in known)
     return attrs.evolve(rule.with_formulas(lambda formula: formula.bind(known)), reads=still_read)
+
+
+def _in_state(rule: Rule, agent: int, site: str, state: str) -> Rule:
+    left, right = Draft(rule.left), Draft(rule.right)
+    left.set(agent, site, state=state)
+    after = rule.span.kept.get(agent)
+    if after is not None and rule.right[after].site(site).state is None:
+        right.set(after, site, state=state)
+    return rule.with_sides(left.graph(), right.graph())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import attrs
 
@@ -33,6 +33,15 @@ class Step(NamedTuple):
     agent: int
     site: str
     delta: int
+
+
+class Role(NamedTuple):
+    """The agent that plays a role of an event: at this position of L or, if it `is_new`, of R."""
+
+    event: str
+    name: str
+    position: int
+    is_new: bool = False
 
 
 class Refinement(NamedTuple):
@@ -65,6 +74,14 @@ def _steps(steps: Iterable[Step]) -> tuple[Step, ...]:
     return list_of(steps, Step, "the steps of a rule")
 
 
+def _events(events: Iterable[str]) -> tuple[str, ...]:
+    return list_of(events, str, "the events of a rule")
+
+
+def _roles(roles: Iterable[Role]) -> tuple[Role, ...]:
+    return list_of(roles, Role, "the roles of a rule")
+
+
 def _tokens(tokens: Mapping[str, Any] | Iterable[tuple[str, Any]]) -> tuple[tuple[str, Expr], ...]:
     pairs = listed(tokens.items() if isinstance(tokens, dict) else tokens, "the tokens of a rule")
     for pair in pairs:
@@ -77,7 +94,8 @@ def _tokens(tokens: Mapping[str, Any] | Iterable[tuple[str, Any]]) -> tuple[tupl
 class Rule(Displayed):
     """Every embedding of `left` fires at the rate `formula`, or at `unary` if it lies within one complex.
 
-    `tokens` holds signed amounts. `path` names the modules that the rule came through, outermost first.
+    `tokens` holds signed amounts. `path` names the modules that the rule came through, outermost first. It is a
+    rule of each of `events`. In a closed model, `ridden_by` has the riders that have a part in it.
     """
 
     span: Span
@@ -91,6 +109,9 @@ class Rule(Displayed):
     path: tuple[str, ...] = ()
     place: Place | None = attrs.field(default=None, eq=False, repr=False)
     refinements: tuple[Refinement, ...] = attrs.field(default=(), eq=False, repr=False)
+    events: tuple[str, ...] = attrs.field(default=(), converter=_events)
+    roles: tuple[Role, ...] = attrs.field(default=(), converter=_roles)
+    ridden_by: tuple[Rule, ...] = attrs.field(default=(), eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         require_type(self.span, Span, "the span of a rule")
@@ -100,6 +121,9 @@ class Rule(Displayed):
             require_name(site, f"the counter that {name} reads")
             if not is_position(agent, len(self.left)):
                 raise ModelError(f"{name} reads agent {agent!r}, but the left side has {len(self.left)} agents")
+        for role in self.roles:
+            if not (role.position in self.span.created if role.is_new else is_position(role.position, len(self.left))):
+                raise ModelError(f"the role {role.name} is played by agent {role.position!r}, which the rule lacks")
         for agent, site, delta in self.steps:
             require_name(site, "the counter of a step")
             if not (is_whole(agent) and agent in self.span.kept):
@@ -123,7 +147,7 @@ class Rule(Displayed):
 
     def __repr__(self) -> str:
         parts = {part: getattr(self, part) for part in ("name", "reads", "steps", "tokens", "unary", "horizon", "path")}
-        return call_repr("Rule", self.span, self.formula, **parts)
+        return call_repr(type(self).__name__, self.span, self.formula, **parts, events=self.events, roles=self.roles)
 
     @property
     def left(self) -> SiteGraph:
@@ -153,7 +177,7 @@ class Rule(Displayed):
         yield from (formula for formula in (self.formula, self.unary, self.horizon) if formula is not None)
         yield from (amount for _, amount in self.tokens)
 
-    def with_formulas(self, change: Callable[[Expr], Expr]) -> Rule:
+    def with_formulas(self, change: Callable[[Expr], Expr]) -> Self:
         return attrs.evolve(
             self,
             formula=change(self.formula),
@@ -162,12 +186,12 @@ class Rule(Displayed):
             tokens=tuple((token, change(amount)) for token, amount in self.tokens),
         )
 
-    def with_sides(self, left: SiteGraph, right: SiteGraph) -> Rule:
+    def with_sides(self, left: SiteGraph, right: SiteGraph) -> Self:
         """The same rule between other graphs, whose agents are at the same positions."""
         stepped = {(step.agent, step.site) for step in self.steps}
         return attrs.evolve(self, span=Span.between(left, right, self.span.kept, stepped))
 
-    def narrowed(self, agent: int, site: str, interval: Interval) -> Rule:
+    def narrowed(self, agent: int, site: str, interval: Interval) -> Self:
         """The refinement that tests this counter of L for this interval, in place of any earlier test."""
         left, right = Draft(self.left), Draft(self.right)
         left.set(agent, site, counter=interval)
@@ -176,7 +200,7 @@ class Rule(Displayed):
             right.set(self.span.kept[agent], site, counter=(interval[0] + delta, interval[1] + delta))
         return self.with_sides(left.graph(), right.graph())
 
-    def renamed(self, renaming: Renaming) -> Rule:
+    def renamed(self, renaming: Renaming) -> Self:
         """The rule carried along a morphism of signatures."""
         left = self.left
 
@@ -186,6 +210,8 @@ class Rule(Displayed):
         carried = attrs.evolve(
             self.with_formulas(renaming.expression),
             reads=renaming.reads(self.reads, left),
+            events=tuple(renaming.name("event", event) for event in self.events),
+            roles=tuple(role._replace(event=renaming.name("event", role.event)) for role in self.roles),
             steps=tuple(s._replace(site=renaming.name("site", left[s.agent].type, s.site)) for s in self.steps),
             refinements=tuple(refinement._replace(tests=tests(refinement)) for refinement in self.refinements),
         )
@@ -217,9 +243,17 @@ class Rule(Displayed):
         """How IPython shows a rule inside a list."""
         printer.text(str(self))
 
-    def edit_text(self) -> str:
+    def edit_text(self, with_roles: bool = False) -> str:
         """The pattern and its changes, in Kappa's edit notation."""
-        return ", ".join(_EditWriter(self).agents())
+        agents = list(_EditWriter(self).agents())
+        if with_roles:
+            for place, name in {self.place_of(role): role.name for role in self.roles}.items():
+                agents[place] = f"{name}:{agents[place]}"
+        return ", ".join(agents)
+
+    def place_of(self, role: Role) -> int:
+        """Agents are numbered along the left side, and then along those that the rule creates."""
+        return self.span.places[role.position] if role.is_new else role.position
 
     def rate_text(self) -> str:
         """What Kappa writes after the `@`."""

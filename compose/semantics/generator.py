@@ -16,6 +16,7 @@ from compose.graphs.embeddings import Embedding, count, embeddings
 from compose.graphs.sitegraph import SiteGraph, disjoint_union
 from compose.model.closing.closed import ClosedModel, bad_rate
 from compose.rules.completion import check_no_overstep
+from compose.rules.counter_values import tested_range
 from compose.rules.rewriting import is_admissible, rewrite
 from compose.rules.rule import Rule
 from compose.signatures.signature import Signature
@@ -77,7 +78,7 @@ class Valuation:
 
     def rate(self, rule: Rule, match: Embedding) -> float:
         """The rate at which this one embedding fires."""
-        counters = counter_values(rule, match)
+        counters = counter_values(rule, match, self.model.signature)
         formula = rule.formula
         if rule.unary is not None:
             first, second = ([match(position) for position in part] for part in rule.left.components())
@@ -98,7 +99,8 @@ class Valuation:
         return attrs.evolve(self.state, mixture=mixture, tokens=tokens)
 
     def token_changes(self, rule: Rule, match: Embedding) -> list[tuple[str, float]]:
-        return [(token, self(amount, counter_values(rule, match))) for token, amount in rule.tokens]
+        counters = counter_values(rule, match, self.model.signature)
+        return [(token, self(amount, counters)) for token, amount in rule.tokens]
 
 
 class Counts(dict[SiteGraph, int]):
@@ -122,12 +124,12 @@ def rewritten(rule: Rule, match: Embedding, signature: Signature) -> SiteGraph:
     return rewrite(rule, match).result
 
 
-def counter_values(rule: Rule, match: Embedding) -> dict[str, float]:
+def counter_values(rule: Rule, match: Embedding, signature: Signature) -> dict[str, float]:
+    """In a mixture, a site has one value."""
     values: dict[str, float] = {}
-    for name, agent, site in rule.reads:
-        # In a mixture, a counter's interval holds one value.
-        interval = match.target[match(agent)].site(site).counter
-        values[name] = 0 if interval is None else interval[0]
+    for name, position, site in rule.reads:
+        agent = match.target[match(position)]
+        values[name], _ = tested_range(signature.agents[agent.type][site], agent.site(site))
     return values
 
 

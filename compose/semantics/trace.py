@@ -14,6 +14,9 @@ class Trace:
 
     `stopped` is the time of a `$STOP`, after which rows hold the last state. `printed` and `files` hold what the model
     wrote; an engine itself writes nothing.
+
+    `logs` has a table for each event in the model's `logged`, with a row for each occurrence: its time, and then the id
+    of the agent in each role, in the order of the event's roles. An agent keeps one id for life, and no other gets it.
     """
 
     times: np.ndarray
@@ -22,3 +25,4 @@ class Trace:
     stopped: float | None = None
     printed: str = ""
     files: Mapping[str, str] = attrs.field(factory=dict)
+    logs: Mapping[str, np.ndarray] = attrs.field(factory=dict)

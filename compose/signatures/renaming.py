@@ -11,8 +11,8 @@ from compose.graphs.sitegraph import Agent, Bond, BoundTo, Link, Site, SiteGraph
 from compose.signatures.signature import BondType, Signature, SiteType
 
 Key = tuple[str, ...]
-"""A thing that has a name: ("agent", A), ("site", A, x), ("state", A, x, p), ("token", t), ("variable", k) or
-("observable", o)."""
+"""A thing that has a name: ("agent", A), ("site", A, x), ("state", A, x, p), ("token", t), ("variable", k),
+("observable", o) or ("event", e)."""
 
 
 @attrs.frozen

@@ -14,7 +14,8 @@ from compose.graphs.sitegraph import BOUND, FREE, Agent, Bond, BoundTo, Site, Si
 from compose.markov.chain import MarkovChain
 from compose.notation.reading import pattern, rule
 from compose.rules.rewriting import Derivation
-from compose.rules.rule import Rule, Step
+from compose.rules.riders import Rider
+from compose.rules.rule import Role, Rule, Step
 from compose.rules.span import Span
 from compose.signatures.morphism import SignatureMorphism
 from compose.signatures.signature import Range, Signature, SiteType
@@ -47,6 +48,8 @@ __all__ = [
     "Number",
     "Range",
     "Read",
+    "Rider",
+    "Role",
     "Rule",
     "Signature",
     "SignatureMorphism",

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from compose.algebra.stratify.amounts import split_additions, split_inits
+from compose.algebra.stratify.amounts import Weights, split_additions, split_inits
 from compose.algebra.stratify.observables import with_split_observables
 from compose.algebra.stratify.pullback import Pullback
 from compose.algebra.stratify.strata_model import typings
@@ -20,7 +20,8 @@ from compose.base import limits
 from compose.base.errors import ModelError, Place, at, suggestion
 from compose.base.wording import counted
 from compose.expressions.trees import ONE, ZERO, Call, Count, Expr, Name, Number, is_plain_name, product
-from compose.graphs.sitegraph import BondLabels, agent_text
+from compose.graphs.embeddings import count
+from compose.graphs.sitegraph import Agent, BondLabels, SiteGraph, agent_text
 from compose.model.edits import Split
 from compose.model.filling import as_formula
 from compose.model.model import Model
@@ -28,12 +29,14 @@ from compose.model.naming import candidates, resolve
 from compose.model.parts import Origin, Variable
 from compose.model.ports import Port
 from compose.model.rule_selection import select_rules
-from compose.model.strata.cases import Axis, Case, ProcessType, is_always_infinite, scaled
+from compose.model.strata.cases import Axis, Case, ProcessType, is_always_infinite, scaled, unplaced_by_rider
 from compose.model.strata.infinite_rates import infinite_creation
 from compose.model.strata.request import Strata, Table, depth, entries, entry_at, read_shares, read_table
 from compose.model.strata.shares import fractions
+from compose.notation.reading import pattern
 from compose.rules.rule import Refinement, Rule
 from compose.signatures.renaming import Key, Renaming
+from compose.signatures.signature import Signature
 
 PARENT = "parent"
 
@@ -54,15 +57,19 @@ def stratified(model: Model, request: Strata, meanings: Mapping[str, str] | None
             split = with_split_observables(split, axis, request.observe)
         splitter = _Splitter(split, axis, request, meanings or {})
         pullback, rules = splitter.rules(model)
-        split = attrs.evolve(split, rules=rules)
+        sites = tuple(("site", agent, axis.site) for agent in axis.agents)
+        split = attrs.evolve(split, rules=rules, axes=tuple(dict.fromkeys([*split.axes, sites])))
         if axis.assigns:
-            split = _with_split_amounts(split, axis, splitter.shares[""])
+            split = _with_split_amounts(split, axis, splitter.shares[""], splitter.initial_shares())
         split = splitter.with_parameters(split).edited(Split(request, splitter.read))
     return Stratified(split, pullback)
 
 
-def _with_split_amounts(model: Model, axis: Axis, weights: Mapping[str, Expr]) -> Model:
-    inits = split_inits(model.inits, axis, lambda _: weights)
+def _with_split_amounts(model: Model, axis: Axis, weights: Mapping[str, Expr], initial: Weights) -> Model:
+    for rider in model.riders:
+        if newcomers := axis.newcomers(rider):
+            raise unplaced_by_rider(rider, rider.right[newcomers[0]].type)
+    inits = split_inits(model.inits, axis, initial)
     steps, helpers = split_additions(model.interventions, axis, lambda _: weights, model.variables)
     return attrs.evolve(model, inits=inits, interventions=steps, variables={**model.variables, **helpers})
 
@@ -87,16 +94,16 @@ def _axis(model: Model, request: Strata) -> Axis:
         if not states or sorted(states) != sorted(strata):
             wanted = f", not {', '.join(strata)}" if states else ", so it cannot hold strata"
             raise ModelError(f"site {request.site} of {agent} has the states {', '.join(states) or '(none)'}{wanted}")
-    return Axis(agents, request.site, strata or (), assigns=request.shares is not None)
+    return Axis(agents, request.site, strata or (), assigns=request.shares is not None or bool(request.initial))
 
 
 def _check_new_names(site: str, strata: tuple[str, ...]) -> None:
     if not strata:
         raise ModelError("there must be at least one stratum")
-    for name, count in (*Counter(strata).items(), (site, 1)):
+    for name, times in (*Counter(strata).items(), (site, 1)):
         if not (isinstance(name, str) and is_plain_name(name)):
             raise ModelError(f"{name!r} cannot name a site or a stratum: start with a letter, as in age0-4 or age65+")
-        if count > 1:
+        if times > 1:
             raise ModelError(f"stratum {name} is listed twice")
 
 
@@ -108,6 +115,16 @@ def _with_site(model: Model, axis: Axis) -> Model:
     signature = Pullback(no_rules.model, no_rules.strata).lifting.signature
     port = Port.over(signature, {agent: [axis.site] for agent in axis.agents})
     return attrs.evolve(model, signature=signature, ports={**model.ports, axis.site: model.ports.get(axis.site, port)})
+
+
+def _with_defaults(graph: SiteGraph, signature: Signature) -> SiteGraph:
+    """But for counters, whose least values may not be known yet."""
+    agents = []
+    for agent in graph:
+        plain = {site: kind for site, kind in signature.agents[agent.type].items() if not kind.is_counter}
+        completed = Signature({agent.type: plain}).completed(agent)
+        agents.append(Agent.unchecked(agent.type, (*completed.sites, *(site for site in agent.sites if site.counter))))
+    return SiteGraph.unchecked(agents)
 
 
 class _Splitter:
@@ -140,6 +157,26 @@ class _Splitter:
     def _shares(self, value: Any, key: str) -> dict[str, Expr]:
         weights = read_shares(value, self.axis.strata, self._reader(key))
         return {stratum: self._resolved(weight) for stratum, weight in weights.items()}
+
+    def initial_shares(self) -> Weights:
+        """For a line of the initial state: those of the one pattern under `initial` that it holds, or else `shares`."""
+        own: dict[SiteGraph, dict[str, Expr]] = {}
+        for text, value in self.request.initial.items():
+            with self.request.reading(f"initial.{text}"):
+                shares = self._shares(value, f"initial.{text}")
+                for graph in self._lines_that_hold(text):
+                    if own.setdefault(graph, shares) != shares:
+                        raise ModelError(f"{text} and an earlier pattern under `initial` both match {graph}")
+        return lambda graph: own.get(graph, self.shares[""])
+
+    def _lines_that_hold(self, text: str) -> list[SiteGraph]:
+        wanted = pattern(text)
+        self.model.signature.check(wanted)
+        lines = [init.graph for init in self.model.inits if self.axis.unplaced(init.graph)]
+        found = [graph for graph in lines if count(wanted, _with_defaults(graph, self.model.signature))]
+        if not found:
+            raise ModelError(f"no line of the initial state whose {self.axis.site} is open matches {text}")
+        return found
 
     def _add_factors(self, name: str, value: Any) -> None:
         self.factors[name] = read_table(value, self.axis.strata, self._reader(f"factors.{name}"))
@@ -224,15 +261,15 @@ class _Splitter:
         return any(entry == ZERO or not isinstance(entry, Number) for entry in entries(self.factors[name]))
 
     def _parents(self, index: int, rule: Rule) -> tuple[tuple[int | None, ...], str]:
-        name, count = self.created_of.get(index), len(self.axis.newcomers(rule))
+        name, newcomers = self.created_of.get(index), len(self.axis.newcomers(rule))
         if name is None:
             return self.axis.replaced(rule) if self.axis.assigns else (), ""
         if name in self.shares:
-            return (None,) * count, name
+            return (None,) * newcomers, name
         if not self.axis.positions(rule.left):
             place = self.request.place(f"created.{name}")
             raise ModelError(f"rule '{rule.label}' has no {' or '.join(self.axis.agents)} to be the parent", place)
-        return (0,) * count, ""
+        return (0,) * newcomers, ""
 
     def _check_depth(self, rule: Rule, name: str) -> None:
         seen, levels = self.axis.positions(rule.left), depth(self.factors[name])

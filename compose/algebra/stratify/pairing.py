@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from typing import TypeVar
 
-from compose.algebra.morphism import ModelMorphism
+from compose.algebra.morphism import QUANTITIES, ModelMorphism
 from compose.base.collections import distinct
 from compose.base.errors import ModelError
 from compose.model.model import Model
@@ -51,7 +51,7 @@ class Pairing:
             for site in self._add("site", agent[1:], *self._inside(agent)):
                 self._check_states(site)
                 self._add("state", site[1:], *self._inside(site))
-        for kind in ("token", "variable", "observable"):
+        for kind in ("token", *QUANTITIES):
             self._add(kind, (), *(_named(factor, kind) for factor in self.factors))
 
     def above(self, pair: Pair, owner: Owner = ()) -> list[str]:

@@ -1,4 +1,4 @@
-"""The initial state and the interventions of a typed product.
+"""The initial state, the interventions and the riders of a typed product.
 
 The second factor's initial amounts are the shares that divide the first's `%init` and `$ADD`. They are divided as
 `stratify` would, by sites that only mark each agent with its branch of the shares.
@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Collection, Iterator, Sequence
+from typing import TypeVar, cast
 
 import attrs
 
@@ -21,9 +22,12 @@ from compose.expressions.trees import ONE, Expr
 from compose.graphs.sitegraph import Agent, SiteGraph
 from compose.model.interventions.order import in_testing_order
 from compose.model.parts import Effect, Init, Intervention, Variable
-from compose.model.strata.cases import Axis
+from compose.model.strata.cases import Axis, unplaced_by_rider
+from compose.rules.riders import Rider
 from compose.rules.rule import Rule
 from compose.rules.span import Span
+
+R = TypeVar("R", bound=Rule)
 
 
 class ProductPopulation:
@@ -45,6 +49,7 @@ class ProductPopulation:
                 inits = split_inits(inits, axis, weights_of)
                 steps, helpers = split_additions(steps, axis, weights_of, [*taken, *self.helpers])
                 self.helpers |= helpers
+        self.riders = tuple(map(self._rider, first.riders))
         own_inits, own_steps = self._with_formulas(SECOND, unshared, second.interventions)
         self.inits = (*self._inits(FIRST, inits), *self._inits(SECOND, own_inits))
         self.interventions = in_testing_order([*self._steps(FIRST, steps), *self._steps(SECOND, own_steps)])
@@ -122,22 +127,30 @@ class ProductPopulation:
                 lifted = step.with_rules(functools.partial(self._rule, side))
             yield attrs.evolve(lifted, path=self._path(side, step.path))
 
-    def _rule(self, side: int, rule: Rule) -> Rule:
+    def _rider(self, rider: Rider) -> Rider:
+        for new in rider.span.created:
+            if self._has_more(FIRST, rider.right, [new]):
+                raise unplaced_by_rider(rider, rider.right[new].type)
+        with at(rider.place):
+            return self._rule(FIRST, rider)
+
+    def _rule(self, side: int, rule: R) -> R:
         self._check_nothing_is_replaced(side, rule)
         own = rule.with_sides(self._unmarked(side, rule.left), self._unmarked(side, rule.right))
         partner = Rule(
             Span.between(self._partner(side, rule.left), self._partner(side, rule.right), rule.span.kept), ONE
         )
-        rules = [own, partner]
-        return attrs.evolve(self._lifting.rule(rules[side], rules[1 - side]), place=rule.place)
+        rules: list[Rule] = [own, partner]
+        return cast(R, attrs.evolve(self._lifting.rule(rules[side], rules[1 - side]), place=rule.place))
+
+    def _has_more(self, side: int, graph: SiteGraph, positions: Sequence[int]) -> bool:
+        """Whether the other factor gives any of these agents a site."""
+        pairs = (on_side(side, ("agent", graph[position].type)) for position in positions)
+        agents = {agent for pair in pairs for agent in self._pairing.above(pair)}
+        return any(key[1] in agents and not self._pairing.below[key][side] for key in self._pairing.keys("site"))
 
     def _check_nothing_is_replaced(self, side: int, rule: Rule) -> None:
-        def has_more(graph: SiteGraph, positions: Sequence[int]) -> bool:
-            pairs = (on_side(side, ("agent", graph[position].type)) for position in positions)
-            agents = {agent for pair in pairs for agent in self._pairing.above(pair)}
-            return any(key[1] in agents and not self._pairing.below[key][side] for key in self._pairing.keys("site"))
-
-        if has_more(rule.left, rule.span.deleted) and has_more(rule.right, rule.span.created):
+        if self._has_more(side, rule.left, rule.span.deleted) and self._has_more(side, rule.right, rule.span.created):
             other = self._pairing.factors[1 - side].name
             raise ModelError(
                 f"this $APPLY replaces one agent by another, and so would lose its sites of '{other}'; "

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 
 import attrs
 
-from compose.algebra.morphism import ModelMorphism
+from compose.algebra.morphism import QUANTITIES, ModelMorphism
 from compose.algebra.stratify.observables import with_split_observables
 from compose.algebra.stratify.pairing import FIRST, SECOND, Pairing, on_side
 from compose.algebra.stratify.population import ProductPopulation
 from compose.algebra.stratify.pullback import Pullback
 from compose.base.collections import distinct
-from compose.base.errors import UsageError
+from compose.base.errors import ModelError, UsageError
 from compose.base.values import require_type
 from compose.expressions.trees import ONE, Number
 from compose.model.model import Model
@@ -63,6 +63,7 @@ def typed_product(first: ModelMorphism, second: ModelMorphism) -> TypedProduct:
         )
     pullback = Pullback(first, second)
     _check_shared_bonds(pullback)
+    _check_events(pullback.pairing)
     return TypedProduct(_with_columns(_product_model(pullback), pullback.pairing), pullback)
 
 
@@ -70,9 +71,25 @@ def _check_shared_bonds(pullback: Pullback) -> None:
     bare = Model("the product", pullback.lifting.signature)
     for side, factor in enumerate(pullback.pairing.factors):
         names = {key: own[-1] if (own := pair[side]) else None for key, pair in pullback.pairing.below.items()}
-        structure = {key: name for key, name in names.items() if key[0] not in ("variable", "observable")}
+        structure = {key: name for key, name in names.items() if key[0] not in QUANTITIES}
         if faults := ModelMorphism(bare, factor, structure).faults():
             raise UsageError(f"the factors disagree on a site that they share: for '{factor.name}', {faults[0]}")
+
+
+def _check_events(pairing: Pairing) -> None:
+    first, second = pairing.factors
+    if second.events:
+        name, event = next(iter(second.events.items()))
+        raise ModelError(
+            f"'{second.name}' has the event {name}, so it cannot be the second factor of a product; glue it on instead",
+            event.place,
+        )
+    for name, event in first.events.items():
+        for role, kind in event.roles.items():
+            if pairing.above(on_side(FIRST, ("agent", kind.agent))) != [kind.agent]:
+                raise ModelError(
+                    f"the product would split {kind.agent}, which is the {role} of event {name}", kind.place
+                )
 
 
 def _product_model(pullback: Pullback) -> Model:
@@ -96,6 +113,10 @@ def _product_model(pullback: Pullback) -> Model:
         options=_options(first, second),
         posteriors=(*first.posteriors, *(draws.renamed(_renaming(pairing, SECOND)) for draws in second.posteriors)),
         origins=dict(_origins(pairing)),
+        events=first.events,
+        tallies=first.tallies,
+        axes=tuple(_axes(pairing, first)),
+        riders=population.riders,
         notes=tuple(dict.fromkeys([*first.notes, *second.notes, *_lost_rules(pullback), *_namesakes(pairing)])),
     )
 
@@ -177,8 +198,14 @@ def _with_columns(product: Model, pairing: Pairing) -> Model:
     for (site, states), agents in owners.items():
         split = with_split_observables(split, Axis(tuple(agents), site, states, assigns=False), None)
     taken = {seen.name for seen in others}
+    added = (tuple(("site", agent, site) for agent in agents) for (site, _), agents in owners.items())
     columns = [seen for seen in split.observables[count:] if seen.name not in taken]
-    return attrs.evolve(split, observables=(*product.observables, *columns))
+    return attrs.evolve(split, observables=(*product.observables, *columns), axes=(*product.axes, *added))
+
+
+def _axes(pairing: Pairing, first: Model) -> Iterator[tuple[Key, ...]]:
+    for axis in first.axes:
+        yield tuple(key for key in pairing.keys("site") if pairing.below[key][FIRST] in axis)
 
 
 def _renaming(pairing: Pairing, side: int) -> Renaming:

@@ -168,7 +168,7 @@ class _Pinning:
             is_read = (agent, site) in read
             if self.chosen(rule.left[agent].site(site), is_read) or (in_amounts and is_read):
                 counters.append((agent, site))
-        variants = (pinned(rule, values) for values in self._assignments(rule.left, counters))
+        variants = (pinned(rule, values, self.closed.signature) for values in self._assignments(rule.left, counters))
         return [variant for variant in variants if not self._is_guarded(variant)]
 
     def _is_guarded(self, rule: Rule) -> bool:

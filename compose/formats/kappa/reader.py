@@ -1,4 +1,4 @@
-"""Read Kappa text, with `%port` and `%open`, into a model."""
+"""Read Kappa text, with ports, open names and events, into a model."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import attrs
 from compose.base.errors import ModelError, suggestion
 from compose.expressions.trees import Call, Name, Number
 from compose.formats.kappa.declarations import SignatureReader, declare_once, refuse_old_states
+from compose.formats.kappa.events import EventReader
 from compose.formats.kappa.interventions import InterventionReader
 from compose.formats.kappa.template import expand
 from compose.graphs.sitegraph import Site
@@ -47,11 +48,12 @@ def _tokens_if(mark: str, sources: Sequence[Source]) -> Iterable[Token]:
     return tokenize_all(sources) if any(mark in source.text for source in sources) else ()
 
 
-@attrs.frozen
+@attrs.define
 class _WrittenPort:
     name: Token
     sites: list[tuple[Token, list[Token]]]
     others: list[Token]
+    is_partial: bool = False
 
 
 class _ModelReader:
@@ -60,6 +62,7 @@ class _ModelReader:
         self.terms = TermReader(cursor, functions)
         self.notes: list[Note] = []
         self.declarations = SignatureReader(self.terms)
+        self.events = EventReader(self.terms)
         self.labels: dict[str, Token] = {}
         self.rules: list[Rule] = []
         self.variables: dict[str, Variable] = {}
@@ -82,6 +85,8 @@ class _ModelReader:
             "%def:": self._option,
             "%port:": self._port,
             "%open:": self._open,
+            "%event:": lambda _: self.events.read_event(),
+            "%on:": self.events.read_rider,
         }
         while not self.cursor.at("end"):
             token = self.cursor.token
@@ -118,7 +123,7 @@ class _ModelReader:
         self._refuse_hash()
         if label:
             self._declare(label)
-        rules = read_rules(self.terms, label.text if label else "")
+        rules = read_rules(self.terms, label.text if label else "", with_roles=True)
         self.rules += [attrs.evolve(rule, place=label.place) if label else rule for rule in rules]
 
     def _variable(self, name: Token) -> None:
@@ -174,7 +179,7 @@ class _ModelReader:
         bracketed = cursor.accept("(")
         if not at_agent(cursor):
             raise cursor.unexpected("an amount and then a pattern or a token, as in %init: 10 A()")
-        agents = unedited(terms.agents(), "%init")
+        agents = unedited(terms.agents(with_prefixes=True), "%init")
         if bracketed:
             cursor.expect(")")
         for agent in agents:
@@ -214,7 +219,14 @@ class _ModelReader:
         declare_once(self.port_names, "port", port.name)
         self.ports[port.name.text] = port
         while True:
-            item = self.cursor.accept("label") or self.cursor.expect("name", "an agent, token or parameter to share")
+            if self.cursor.at(".") and (port.sites or port.others):
+                for _dot in range(3):
+                    self.cursor.expect(".", "... at the end of the port")
+                port.is_partial = True
+                return
+            item = self.cursor.accept("label") or self.cursor.expect(
+                "name", "an agent, token, parameter or event to share"
+            )
             if self.cursor.accept("("):
                 port.sites.append((item, self._names_in_brackets()))
             else:
@@ -236,16 +248,18 @@ class _ModelReader:
         model = Model(
             name,
             signature,
-            tuple(self.rules),
+            tuple(self.events.cast(self.rules)),
             self.variables,
             tuple(self.inits),
             tuple(self.observables.values()),
             tuple(self.interventions),
             options=self.options,
             notes=tuple(self.notes),
+            events=self.events.events(signature),
+            riders=tuple(self.events.riders),
         )
         self._add_undeclared(model, consulted)
-        ports = {name: self._resolved_port(port, signature) for name, port in self.ports.items()}
+        ports = {name: self._resolved_port(port, signature, model.events) for name, port in self.ports.items()}
         if not ports:
             ports = {"all": whole_port(model)}
         return attrs.evolve(model, ports=ports, inputs=tuple(ports), outputs=tuple(ports))
@@ -264,25 +278,29 @@ class _ModelReader:
             if self.variables[effect.target].arguments:
                 raise ModelError(f"{effect.target} is a rate function, which $UPDATE cannot set", effect.place)
 
-    def _resolved_port(self, port: _WrittenPort, signature: Signature) -> Port:
+    def _resolved_port(self, port: _WrittenPort, signature: Signature, events: Collection[str]) -> Port:
         sites: dict[str, list[str]] = {}
         for agent, names in port.sites:
             signature.check_agent(agent.text, agent.place)
             for site in names:
                 signature.check_site(agent.text, Site(site.text), site.place)
             sites.setdefault(agent.text, []).extend(site.text for site in names)
-        for other in port.others:
+        others = [other for other in port.others if other.text not in events]
+        for other in others:
             if other.text in signature.agents and other.text not in self.variables:
                 raise ModelError(f"{other.text} is an agent: share it as {other.text}(sites)", other.place)
             if other.text not in signature.tokens:
                 known = self.variables.get(other.text, Variable(place=other.place))
                 self.variables[other.text] = attrs.evolve(known, declared=True)
-        return Port.over(signature, sites, [other.text for other in port.others], port.name.place)
+        shared = Port.over(signature, sites, [other.text for other in others], port.name.place)
+        return attrs.evolve(
+            shared.with_events(o.text for o in port.others if o.text in events), is_partial=port.is_partial
+        )
 
 
 def whole_port(model: Model) -> Port:
-    """The port `all`: every agent, site and token, and every variable that is not an observable."""
-    port = Port.over(model.signature, model.signature.agents, model.signature.tokens)
+    """The port `all`: every agent, site, token and event, and every variable that is not an observable."""
+    port = Port.over(model.signature, model.signature.agents, model.signature.tokens).with_events(model.events)
     keys = [("variable", name) for name in parameters(model)]
     return Port({**port.leg, **{key: key for key in keys}}, frozenset(keys))
 

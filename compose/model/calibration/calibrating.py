@@ -55,13 +55,13 @@ def owners(model: Model, variable: str) -> dict[str, str]:
     If they have none, as for an assembly's own parameter, the modules whose rules read the variable count too.
     """
     paths = [origin.path for origin in model.origins_of(("variable", variable))]
-    if not any(rule.path in paths for rule in model.rules):
+    if not any(rule.path in paths for rule in (*model.rules, *model.riders)):
         paths += [path for path in module_paths(model) if variable in _read_by_rules(model, [path])]
     return {".".join(path) or model.name: module_fingerprint(model, path) for path in paths}
 
 
 def _read_by_rules(model: Model, paths: Collection[Path], stop_at: Collection[str] = ()) -> list[str]:
-    rules = (rule for rule in model.rules if rule.path in paths)
+    rules = (rule for rule in (*model.rules, *model.riders) if rule.path in paths)
     return variables_read(model, (formula for rule in rules for formula in rule.formulas()), stop_at)
 
 

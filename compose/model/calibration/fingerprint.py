@@ -11,9 +11,10 @@ from typing import Any
 
 from compose.base.digest import digest
 from compose.expressions.trees import Amount, Apply, Call, Clock, Count, Expr, Local, Name, Number
-from compose.graphs.sitegraph import Agent, Bond, BoundTo, Link, SiteGraph
+from compose.graphs.sitegraph import Agent, Bond, BoundTo, Draft, Link, SiteGraph
 from compose.model.model import Model
 from compose.model.parts import Init, Intervention, Path
+from compose.rules.riders import Rider
 from compose.rules.rule import Rule
 from compose.signatures.renaming import Renaming
 
@@ -29,7 +30,9 @@ def own_names(model: Model, module: Path) -> Renaming:
 def module_fingerprint(model: Model, module: Path = ()) -> str:
     """The same for a module alone and for that module inside any composite."""
     names = own_names(model, module)
-    return digest(sorted(_rule(rule.renamed(names)) for rule in model.rules if rule.path == module))
+    rules = [_rule(rule.renamed(names)) for rule in model.rules if rule.path == module]
+    riders = [_rider(rider.renamed(names)) for rider in model.riders if rider.path == module]
+    return digest(sorted([*rules, *riders]))
 
 
 def setup_fingerprint(model: Model, module: Path = ()) -> str:
@@ -52,6 +55,14 @@ def _intervention(step: Intervention) -> list[Any]:
         if effect.kind in ("apply", "update", "token", "stop")
     ]
     return [step.period, _term(step.condition, {}), _term(step.repeat, {}), effects] if effects else []
+
+
+def _rider(rider: Rider) -> str:
+    """Roles are written as sites, so that they move with their agents."""
+    left = Draft(rider.left)
+    for role in rider.roles:
+        left.set(role.position, f"{role.name}:", state="cast")
+    return digest(["rider", rider.event, _rule(rider.with_sides(left.graph(), rider.right))])
 
 
 def _rule(rule: Rule) -> str:

@@ -15,6 +15,7 @@ from compose.model.calibration.posterior import Assumption
 from compose.model.model import Model
 from compose.model.parts import Init, Intervention, Note, Observable
 from compose.model.values import constant_values, known_value
+from compose.rules.riders import Rider
 from compose.rules.rule import Rule
 from compose.signatures.signature import Signature
 
@@ -35,6 +36,9 @@ class ClosedModel:
     names the variables that counter bounds, or the infinite rates of stratified rules, read. `source` is the model that
     was closed. `assumptions` are the fixed values that its calibrations were fitted with. `unrounded_inits` has the
     shares of strata as real numbers.
+
+    `rules` are amalgams that have taken their riders on, and whose locals may read states. `unridden` and `riders` are
+    what they were made of; the new agents of `unridden` still lack their defaults, which a rider may replace.
     """
 
     source: Model
@@ -48,10 +52,16 @@ class ClosedModel:
     notes: tuple[Note, ...] = ()
     assumptions: tuple[Assumption, ...] = ()
     unrounded_inits: tuple[Init, ...] = ()
+    unridden: tuple[Rule, ...] = ()
+    riders: tuple[Rider, ...] = ()
 
     @property
     def columns(self) -> list[str]:
         return [observable.name for observable in self.observables]
+
+    @property
+    def logged(self) -> tuple[str, ...]:
+        return self.source.logged
 
     @functools.cached_property
     def updated(self) -> frozenset[str]:
@@ -134,6 +144,10 @@ class ClosedModel:
 
     def checked(self) -> ClosedModel:
         """Refuse constant rates that are negative or undefined, and impossible amounts."""
+        for rider in self.riders:
+            factor = self.value(rider.formula)
+            if factor is not None and not 0 <= factor < math.inf:
+                raise self._bad_factor(rider, factor)
         for rule in self.rules:
             for formula in filter(None, (rule.formula, rule.unary)):
                 rate = self.value(formula)
@@ -142,13 +156,28 @@ class ClosedModel:
         self.amounts  # noqa: B018
         return self
 
+    def _bad_factor(self, rider: Rider, factor: float) -> ModelError:
+        ridden = [rule for rule in self.unridden if rider.event in rule.events and rule.place][:1]
+        where = "".join(f" (rule '{rule.label}', at {rule.place})" for rule in ridden)
+        shown = "undefined (NaN)" if math.isnan(factor) else number_text(factor)
+        return ModelError(
+            f"this rider's factor on event {rider.event}{where} is {shown}{_with_values(rider, self)}; "
+            "a factor must be finite and not negative",
+            rider.place,
+        )
+
+
+def _with_values(rule: Rule, model: ClosedModel) -> str:
+    names = dict.fromkeys(name for formula in rule.formulas() for name in formula.names() if name in model.constants)
+    values = ", ".join(f"{name} = {number_text(model.constants[name])}" for name in list(names)[:6])
+    return f", with {values}" if values else ""
+
 
 def bad_rate(rule: Rule, rate: float, model: ClosedModel, time: float | None = None) -> ModelError:
     fault = "undefined (NaN)" if math.isnan(rate) else f"negative ({number_text(rate)})"
     when = "" if time is None else f" at time {time:.6g}"
-    names = dict.fromkeys(name for formula in rule.formulas() for name in formula.names() if name in model.constants)
-    values = ", ".join(f"{name} = {number_text(model.constants[name])}" for name in list(names)[:6])
-    message = f"the rate of rule '{rule.label}' is {fault}{when}"
-    if values:
-        message += f", with {values}"
+    message = f"the rate of rule '{rule.label}' is {fault}{when}{_with_values(rule, model)}"
+    for rider in rule.ridden_by:
+        if model.value(rider.formula) is None:
+            message += f"\nIt has a factor from the rider at {rider.place or rider.label}, which must not be negative."
     return ModelError(message, rule.place)

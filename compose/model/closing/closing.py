@@ -19,6 +19,8 @@ from compose.expressions.trees import Call, Count, Expr, Name, Number, number_te
 from compose.graphs.sitegraph import Draft, SiteGraph
 from compose.model.calibration.fitted_conditions import assumptions
 from compose.model.closing.closed import ClosedModel
+from compose.model.closing.riding import with_riders
+from compose.model.closing.tallies import with_tallies_as_riders
 from compose.model.model import Model
 from compose.model.naming import resolve, variable_hint
 from compose.model.parts import Init, Note, Observable, Variable
@@ -38,15 +40,16 @@ def close(model: Model, strict: bool = False) -> ClosedModel:
     """With `strict`, a hazard of gluing, such as freeing another module's private bonds, is an error."""
     _check_nothing_open(model)
     check_agreement(model)
-    inlined = with_strata_spelt_out(_with_functions_inlined(model))
+    inlined = with_tallies_as_riders(with_strata_spelt_out(_with_functions_inlined(model)))
     variables = _in_order(inlined)
     values = constant_values(variables)
-    signature = _with_numeric_bounds(model.signature, values)
+    signature = _with_numeric_bounds(inlined.signature, values)
     inits = tuple(attrs.evolve(init, graph=SiteGraph(map(signature.completed, init.graph))) for init in inlined.inits)
     for init in inits:
         check_counters(init.graph, signature, init.place)
     columns = _columns(inlined.observables, signature)
     ties = kept_ties(inlined, variables)
+    ridden = with_riders(inlined, ties.rules, variables, signature)
     assumed, lacking = assumptions(model)
     notes = (
         *model.notes,
@@ -54,6 +57,7 @@ def close(model: Model, strict: bool = False) -> ClosedModel:
         *_renamed_columns(model),
         *forgotten_wires(model),
         *ties.notes,
+        *ridden.notes,
         *lacking,
     )
     complete = functools.partial(completed_rule, signature=signature)
@@ -61,7 +65,7 @@ def close(model: Model, strict: bool = False) -> ClosedModel:
         source=model,
         signature=signature,
         variables=variables,
-        rules=tuple(map(complete, ties.rules)),
+        rules=tuple(ridden.rules),
         inits=in_whole_copies(inits, values),
         observables=columns,
         interventions=tuple(step.with_rules(complete) for step in inlined.interventions),
@@ -69,6 +73,8 @@ def close(model: Model, strict: bool = False) -> ClosedModel:
         notes=notes,
         assumptions=tuple(assumed),
         unrounded_inits=inits,
+        unridden=tuple(ties.rules),
+        riders=tuple(map(complete, inlined.riders)),
     ).checked()
     if strict:
         for note in (*closed.notes, *value_notes(closed)):
@@ -103,8 +109,8 @@ def with_values(closed: ClosedModel, values: Mapping[str, Any]) -> ClosedModel:
 
 
 def _becomes_infinite(before: ClosedModel, after: ClosedModel) -> bool:
-    """Whether a stratified rule may now be infinite, so that its parts have to be joined."""
-    rates = [rate for rule in after.rules if rule.refinements for rate in rule.formulas()]
+    """Whether a rule with strata or riders may now be infinite, so that it has to be written another way."""
+    rates = [rate for rule in after.rules if rule.refinements or rule.ridden_by for rate in rule.formulas()]
     if not rates:
         return False
     for formula in [*map(Name, after.constants), *rates]:

@@ -11,6 +11,7 @@ from compose.expressions.trees import FALSE, TIME, TRUE, ZERO, Apply, Name
 from compose.model.closing.closed import ClosedModel
 from compose.model.model import Model
 from compose.model.parts import Intervention, Observable, Variable
+from compose.rules.conditions import with_states_spelt_out
 from compose.signatures.signature import Signature
 
 
@@ -28,13 +29,22 @@ def spelt_out(closed: ClosedModel) -> Model:
     return Model(
         closed.source.name,
         _with_defaults(closed.signature),
-        closed.rules,
+        with_plain_rules(closed).rules,
         {name: Variable.of(formula) for name, formula in variables.items()},
         closed.inits,
         tuple(columns),
         tuple(attrs.evolve(step, path=()) for step in with_alarms(closed).interventions if step.effects),
         options=closed.source.options,
     )
+
+
+def with_plain_rules(closed: ClosedModel) -> ClosedModel:
+    """The same process in plain Kappa's rules, which have no roles or riders, and read only counters."""
+    if not closed.source.events:
+        return closed
+    cases = (case for rule in closed.rules for case in with_states_spelt_out(rule, closed.signature))
+    rules = tuple(attrs.evolve(case, events=(), roles=()) for case in cases)
+    return attrs.evolve(closed, rules=rules, unridden=rules, riders=())
 
 
 def with_alarms(closed: ClosedModel) -> ClosedModel:

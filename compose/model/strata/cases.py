@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import attrs
 
+from compose.base.errors import ModelError
 from compose.expressions.trees import ONE, ZERO, Apply, Expr, Number, product
 from compose.graphs.sitegraph import BOUND, FREE, Bond, BoundTo, Draft, SiteGraph
 from compose.rules.rule import Rule
@@ -127,6 +128,14 @@ def _with_partner(rule: Rule, end: Bond, partner: BoundTo) -> Rule:
         right.set(after, partner.site, link=FREE)
     stepped = {(step.agent, step.site) for step in rule.steps}
     return attrs.evolve(rule, span=Span.between(left.graph(), right.graph(), {**kept, before: after}, stepped))
+
+
+def unplaced_by_rider(rider: Rule, agent: str) -> ModelError:
+    return ModelError(
+        f"this rider creates a {agent}, and a rider's agents cannot be divided among strata; "
+        "glue its module on after stratifying, and let it name the stratum",
+        rider.place,
+    )
 
 
 def rates(rule: Rule) -> list[Expr]:

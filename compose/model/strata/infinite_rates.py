@@ -43,7 +43,7 @@ def kept_ties(model: Model, variables: Mapping[str, Expr]) -> Ties:
     """`variables` are in order of dependence."""
     if not any(rule.refinements for rule in model.rules):
         return Ties(model.rules)
-    infinities, rules = _Infinities(model, variables), list(model.rules)
+    infinities, rules = Infinities(model, variables), list(model.rules)
     parts = {index: rule for index, rule in enumerate(rules) if rule.refinements and infinities.reach(rule)}
     if not parts:
         return Ties(rules)
@@ -56,7 +56,7 @@ def kept_ties(model: Model, variables: Mapping[str, Expr]) -> Ties:
     return Ties(rules, [*_changed_ties(infinite), *_ties_of_products(infinite)], frozenset(read))
 
 
-class _Infinities:
+class Infinities:
     """Knows which formulas can be infinite at some time in a run."""
 
     def __init__(self, model: Model, variables: Mapping[str, Expr]) -> None:
@@ -105,7 +105,7 @@ class _Infinities:
         return unless_zero(base, factor)
 
 
-def _joined(rules: Sequence[Rule], level: int, model: Model, infinities: _Infinities) -> list[Rule]:
+def _joined(rules: Sequence[Rule], level: int, model: Model, infinities: Infinities) -> list[Rule]:
     """Each whole set of equal parts from the stratification at this level, as one rule in the place of the first."""
     sets: dict[Hashable, list[int]] = {}
     repeats: Counter[Rule] = Counter()

@@ -42,6 +42,12 @@ def _by_rule(value: Any) -> dict[str, Any]:
     return plain(value or {})
 
 
+def _by_pattern(value: Any) -> dict[str, Any]:
+    if not isinstance(value, Mapping | None):
+        raise ModelError('initial is a table whose keys are patterns, as in {"Person(health{i})": "north"}')
+    return plain(value or {})
+
+
 @attrs.frozen
 class Strata:
     """The arguments of `Model.stratify`. `places` says where an assembly gives each, as in "factors.infect"."""
@@ -54,6 +60,7 @@ class Strata:
     created: Mapping[str, Any] = attrs.field(default=None, converter=_by_rule)
     only: tuple[str, ...] | None = attrs.field(default=None, converter=attrs.converters.optional(_names))
     observe: tuple[str, ...] | None = attrs.field(default=None, converter=attrs.converters.optional(_names))
+    initial: Mapping[str, Any] = attrs.field(default=None, converter=_by_pattern)
     places: Mapping[str, Place] = attrs.field(factory=dict, eq=False, repr=False)
 
     def place(self, key: str = "") -> Place | None:

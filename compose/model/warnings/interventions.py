@@ -6,6 +6,8 @@ import functools
 import math
 from collections.abc import Iterator
 
+import attrs
+
 from compose.expressions.bounds import UNKNOWN, Bounds
 from compose.expressions.trees import TIME, Amount, Apply, Clock, Count, Expr, Name, is_condition
 from compose.graphs.embeddings import count
@@ -14,6 +16,7 @@ from compose.model.interventions.order_conflicts import Precedence
 from compose.model.interventions.timing import comparisons
 from compose.model.model import Model
 from compose.model.parts import Intervention, Note, Variable
+from compose.model.validity import BY_CONSTRUCTION
 
 
 def contested_orders(closed: ClosedModel) -> Iterator[Note]:
@@ -22,8 +25,10 @@ def contested_orders(closed: ClosedModel) -> Iterator[Note]:
     if len({step.path for step in steps}) < 2:
         return
     variables = {name: Variable.of(formula) for name, formula in closed.variables.items()}
-    parts = closed.signature, closed.rules, variables, closed.inits, closed.observables, steps
-    precedence = Precedence(Model("", *parts, options=closed.source.options), functools.partial(_at_start, closed))
+    rules = tuple(attrs.evolve(rule, events=(), roles=()) for rule in closed.rules)
+    parts = closed.signature, rules, variables, closed.inits, closed.observables, steps
+    model = Model("", *parts, options=closed.source.options, typed=BY_CONSTRUCTION)
+    precedence = Precedence(model, functools.partial(_at_start, closed))
     for index, step in enumerate(steps):
         for other in precedence.neighbours(index):
             if other > index or steps[other].path == step.path:
