@@ -25,6 +25,10 @@ Swaps = Annotated[
     list[str] | None,
     typer.Option("--swap", metavar="MODULE=MODEL", help="Put another model in a module's place. Repeatable."),
 ]
+Counts = Annotated[
+    list[str] | None,
+    typer.Option("--count", metavar="NAME", help="Add a column of how often a rule or an event happened. Repeatable."),
+]
 Until = Annotated[float | None, typer.Option("-l", "--until", metavar="T", help="End time; 100 by default.")]
 Every = Annotated[
     float | None, typer.Option("-p", "--every", metavar="DT", help="Time between rows; T/100 by default.")

@@ -24,6 +24,7 @@ from compose.model.warnings.reporting import NoteCollector, running_notes, warn
 from compose.running.parallel.pools import Poll
 from compose.running.parallel.workers import Workers
 from compose.running.progress import report
+from compose.running.requests import Names, with_counts
 from compose.running.result import Result
 from compose.running.resuming import Journal
 from compose.running.sampling import check_count, posterior_draws, run_seed, sample_times
@@ -120,11 +121,19 @@ def _one_run(simulator: Simulator, times: np.ndarray, root: int, task: tuple[int
 
 
 def prepare(
-    model: Model | PathLike, engine: str | type[Engine] = "auto", *, set: Values | None = None, strict: bool = False
+    model: Model | PathLike,
+    engine: str | type[Engine] = "auto",
+    *,
+    set: Values | None = None,
+    strict: bool = False,
+    count: Names = None,
 ) -> Simulator:
-    """Close and compile a model. With `strict`, freeing another module's private bonds is an error."""
+    """Close and compile a model. With `strict`, freeing another module's private bonds is an error.
+
+    `count` is as for `compose.run`.
+    """
     began = time.perf_counter()
-    closed = close(as_model(model, set), strict)
+    closed = close(with_counts(as_model(model, set), count), strict)
     warn(running_notes(closed))
     return Simulator(compile_model(closed, engine), engine, time.perf_counter() - began)
 
@@ -145,6 +154,7 @@ def run(
     scheduler: Any = None,
     checkpoint: PathLike | None = None,
     warn_unwritten: bool = True,
+    count: Names = None,
 ) -> Result:
     """Run a model, a library name or a file `runs` times, with a row of observables at every `every` up to `until`.
 
@@ -152,8 +162,10 @@ def run(
     With `draws`, each run takes its calibrated parameters from the posterior. `scheduler` is the address of a Dask
     scheduler, or a `Client`. With a `checkpoint` file, an ensemble that is started again resumes. What the model
     prints to files waits for `Result.write_files`, with a warning unless `warn_unwritten` is false.
+
+    `count` names rules or events, each of which gets a column of how often it has happened.
     """
-    simulator = prepare(model, engine, set=set, strict=strict)
+    simulator = prepare(model, engine, set=set, strict=strict, count=count)
     return simulator.run(
         until,
         every,

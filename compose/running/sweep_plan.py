@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import numbers
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -43,7 +43,14 @@ class Plan(NamedTuple):
     points: list[Point]
 
 
-def planned(loader: Loader, vary: Choices, modules: Choices, settings: Values, engine: str | type[Engine]) -> Plan:
+def planned(
+    loader: Loader,
+    vary: Choices,
+    modules: Choices,
+    settings: Values,
+    engine: str | type[Engine],
+    counted: Sequence[str] = (),
+) -> Plan:
     """Compile once for each choice of modules and of values that change the rules, and check every point."""
     values, alternatives = _listed(vary), _listed(modules)
     if not (values or alternatives):
@@ -53,7 +60,7 @@ def planned(loader: Loader, vary: Choices, modules: Choices, settings: Values, e
     plan = Plan(axes=[*alternatives, *values], variants=[], points=[])
     collector = NoteCollector()
     for swaps in _combinations(alternatives):
-        variants = _Variants(plan.variants, loader, settings, swaps, engine)
+        variants = _Variants(plan.variants, loader, settings, swaps, engine, counted)
         for chosen in _combinations(values):
             variant, late = variants.serving(chosen)
             model = with_values(engine_for(plan.variants[variant]).model, late)
@@ -77,6 +84,7 @@ class _Variants:
     settings: Values
     swaps: Mapping[str, Any]
     engine: str | type[Engine]
+    counted: Sequence[str]
     _filed: dict[tuple[str, ...], dict[tuple[Any, ...], int]] = attrs.field(factory=dict, init=False)
 
     def serving(self, values: Values) -> tuple[int, Values]:
@@ -95,7 +103,7 @@ class _Variants:
         for name in values:
             if name in self.settings:
                 raise UsageError(f"{name} is varied, so it cannot also be set")
-        closed = close(model)
+        closed = close(model.counting(*self.counted))
         shaping = tuple(name for name, value in values.items() if _shapes(closed, own[name], value))
         self._filed.setdefault(shaping, {})[tuple(values[name] for name in shaping)] = len(self.compiled)
         self.compiled.append(Simulator(compile_model(closed, self.engine), self.engine))

@@ -16,6 +16,7 @@ from compose.model.model import Model
 from compose.running.ensemble import Simulator, engine_for
 from compose.running.parallel.pools import Poll
 from compose.running.parallel.workers import Workers
+from compose.running.requests import Names, listed
 from compose.running.resuming import Journal
 from compose.running.sampling import check_count, check_size, run_seed, sample_times
 from compose.running.sweep_plan import Choices, Plan, Point, planned
@@ -41,12 +42,13 @@ def sweep(
     scheduler: Any = None,
     progress: bool = True,
     checkpoint: PathLike | None = None,
+    count: Names = None,
 ) -> pd.DataFrame:
     """Run every combination of the values in `vary` and the alternatives in `modules`, into one table.
 
     It has a column for each of those names, then `run`, `time` and the observables. Every combination uses the same
     seeds, so its rows are those that `compose.run` gives. The table's `attrs["seed"]` repeats the sweep. With a
-    `checkpoint` file, a sweep that is started again resumes.
+    `checkpoint` file, a sweep that is started again resumes. `count` is as for `compose.run`.
     """
 
     def loader(values: Values, swaps: Mapping[str, Any]) -> Model:
@@ -54,7 +56,7 @@ def sweep(
             return model.substitute({name: as_model(other) for name, other in swaps.items()}).fill(values)
         return load(model, set=values, swap=swaps)
 
-    plan = planned(loader, vary or {}, modules or {}, set or {}, engine)
+    plan = planned(loader, vary or {}, modules or {}, set or {}, engine, listed(count))
     return run_plan(plan, until, every, runs, seed, jobs, scheduler, progress, checkpoint).frame()
 
 

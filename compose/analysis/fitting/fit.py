@@ -33,6 +33,7 @@ from compose.running.checkpoint import Checkpoint
 from compose.running.ensemble import engine_for, prepare
 from compose.running.parallel.workers import Workers
 from compose.running.progress import report
+from compose.running.requests import Names
 from compose.running.sampling import check_count, root_seed
 
 _LEAST_PARTICLES = 10
@@ -59,17 +60,19 @@ def fit(
     jobs: int | None = None,
     scheduler: Any = None,
     progress: bool = True,
+    count: Names = None,
 ) -> Fit:
     """Fit the parameters that have `priors`, such as "loguniform(0.1, 10)", to a CSV file or a table, by ABC-SMC.
 
     `match` gives an expression of observables for each column to fit; without it, columns match observables by name.
     A trial's distance is the RMS difference from the mean of `runs` runs. The fit ends after `generations`, or when all
     `particles` are within `tolerance`. With a `checkpoint` file, a fit that is started again resumes.
+    `count` names rules or events whose counts are observables too.
     """
     _check_sizes(particles, generations, tolerance, runs)
     source = as_model(model, set)
     chosen = _chosen(source, priors, set or {})
-    simulator = prepare(source, engine, set={name: prior.value(0.5) for name, prior in chosen.items()})
+    simulator = prepare(source, engine, set={name: prior.value(0.5) for name, prior in chosen.items()}, count=count)
     compiled = engine_for(simulator)
     wanted = Wanted(match or compiled.model.columns, required=bool(match), time=time)
     series = read_data(data, wanted, decimal, compiled.model.start_time)

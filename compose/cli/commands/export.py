@@ -22,6 +22,7 @@ def command(
     output: options.Output = None,
     settings: options.Settings = None,
     swaps: options.Swaps = None,
+    counts: options.Counts = None,
     counters: Counters = "auto",
 ) -> None:
     """Write a model as plain Kappa for KaSim, or as SBML if FILE ends in .xml or .sbml."""
@@ -29,6 +30,7 @@ def command(
 
     if output is not None and os.path.realpath(output) in map(os.path.realpath, models):
         raise UsageError(f"{output} is the model itself; export it under another name")
-    text = export(options.load_model(models, settings, swaps), output, counters=counters)
+    model = options.load_model(models, settings, swaps).counting(*counts or ())
+    text = export(model, output, counters=counters)
     if output is None:
         sys.stdout.write(text)

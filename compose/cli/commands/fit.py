@@ -45,6 +45,7 @@ def command(
     engine: options.EngineName = "auto",
     settings: options.Settings = None,
     swaps: options.Swaps = None,
+    counts: options.Counts = None,
     calibrations: running.Calibrations = None,
     jobs: options.Jobs = None,
     scheduler: running.Scheduler = None,
@@ -77,6 +78,7 @@ def command(
             checkpoint=checkpoint,
             jobs=jobs,
             scheduler=scheduler,
+            count=counts,
         )
         found.save(output)
         options.tell(f"The calibration is in {output}")

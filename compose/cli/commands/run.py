@@ -25,6 +25,7 @@ def command(
     engine: options.EngineName = "auto",
     settings: options.Settings = None,
     swaps: options.Swaps = None,
+    counts: options.Counts = None,
     jobs: options.Jobs = None,
     output: options.Output = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Plot means and their envelopes.")] = None,
@@ -52,7 +53,8 @@ def command(
     values, swapped = options.assignments(settings), options.assignments(swaps, "--swap")
     inputs: list[str | Path] = [*models, *swapped.values(), *(calibrations or ())]
     outputs = running.check_outputs([output, plot], inputs)
-    simulator = prepare(running.calibrated_model(models, calibrations, values, swapped), engine, strict=strict)
+    model = running.calibrated_model(models, calibrations, values, swapped)
+    simulator = prepare(model, engine, strict=strict, count=counts)
     if plot:
         from compose.draw.trajectories import check_plot
 

@@ -36,6 +36,7 @@ def command(
     engine: options.EngineName = "auto",
     settings: options.Settings = None,
     swaps: options.Swaps = None,
+    counts: options.Counts = None,
     calibrations: running.Calibrations = None,
     jobs: options.Jobs = None,
     scheduler: running.Scheduler = None,
@@ -64,7 +65,7 @@ def command(
     def loader(chosen: Mapping[str, Any], more: Mapping[str, Any]) -> Model:
         return running.calibrated_model(models, calibrations, chosen, {**swapped, **more})
 
-    plan = planned(loader, values, choices, options.assignments(settings), engine)
+    plan = planned(loader, values, choices, options.assignments(settings), engine, counts or ())
     axes: list[Mapping[str, Sized]] = [choices, values]
     sizes = " × ".join(f"{len(given):,} of {name}" for axis in axes for name, given in axis.items())
     options.tell(f"Combinations to run: {len(plan.points):,} ({sizes})")
