@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
 
+from compose.base.errors import ModelError
 from compose.expressions.evaluation import evaluate
 from compose.expressions.trees import Amount, Clock, Count, Expr, Local, Name
 from compose.graphs.canonical import canonical
 from compose.graphs.embeddings import Embedding, count, embeddings
 from compose.graphs.sitegraph import SiteGraph, disjoint_union
 from compose.model.closing.closed import ClosedModel, bad_rate
-from compose.rules.completion import check_no_overstep
+from compose.rules.completion import check_no_overstep, completed_rule
 from compose.rules.counter_values import tested_range
 from compose.rules.rewriting import is_admissible, rewrite
 from compose.rules.rule import Rule
+from compose.semantics.riding import Occurrence, aftermath, occurrence_at, riders_of
 from compose.signatures.signature import Signature
 
 
@@ -93,10 +95,49 @@ class Valuation:
     def after(self, rule: Rule, match: Embedding) -> State:
         """The state once the rule has fired at this embedding."""
         mixture = rewritten(rule, match, self.model.signature)
+        return attrs.evolve(self.state, mixture=mixture, tokens=self.tokens_after([(rule, match)]))
+
+    def factor(self, occurrence: Occurrence) -> float:
+        """The product of the riders' factors; NaN if one is negative, unless another is a veto."""
+        factors = [
+            self(rider.formula, counter_values(rider, embedding, self.model.signature))
+            for rider, embedding in occurrence.riders
+        ]
+        if 0 in factors:
+            return 0.0
+        return math.prod(factors) if all(factor > 0 for factor in factors) else math.nan
+
+    def ridden_rate(self, occurrence: Occurrence) -> float:
+        """The rate of one embedding with its riders. A veto switches off even an infinite rate."""
+        factor = self.factor(occurrence)
+        if factor == 0:
+            return 0.0
+        rate = self.rate(occurrence.rule, occurrence.match)
+        if rate == 0:
+            return 0.0
+        if math.isnan(factor):
+            raise self._bad_factor(occurrence, rate)
+        return rate * factor
+
+    def _bad_factor(self, occurrence: Occurrence, rate: float) -> ModelError:
+        for rider, embedding in occurrence.riders:
+            factor = self(rider.formula, counter_values(rider, embedding, self.model.signature))
+            if not factor > 0:
+                break
+        rule = attrs.evolve(occurrence.rule, ridden_by=(rider,))
+        return bad_rate(rule, rate * factor, self.model, self.state.clocks.get("T"))
+
+    def ridden_after(self, occurrence: Occurrence) -> State:
+        """The state once the rule and its riders have made all their edits."""
+        mixture = aftermath(occurrence, self.model.signature).mixture
+        return attrs.evolve(self.state, mixture=mixture, tokens=self.tokens_after(occurrence.parts))
+
+    def tokens_after(self, parts: Iterable[tuple[Rule, Embedding]]) -> dict[str, float]:
         tokens = dict(self.state.tokens)
-        for token, amount in self.token_changes(rule, match):
-            tokens[token] = tokens.get(token, 0.0) + amount
-        return attrs.evolve(self.state, mixture=mixture, tokens=tokens)
+        for rule, match in parts:
+            for token, amount in self.token_changes(rule, match):
+                tokens[token] = tokens.get(token, 0.0) + amount
+        return tokens
 
     def token_changes(self, rule: Rule, match: Embedding) -> list[tuple[str, float]]:
         counters = counter_values(rule, match, self.model.signature)
@@ -145,15 +186,37 @@ def outcome(state: State) -> Outcome:
 def generator(model: ClosedModel, state: State, rules: Sequence[Rule] | None = None) -> dict[Outcome, float]:
     """One row of the generator: the total rate of the events that lead from `state` to each outcome.
 
-    Events that change nothing are included. `rules` defaults to all of the model's.
+    Events that change nothing are included. By default they are those of the model's rules as written, with riders
+    tried at each match. Any `rules` that are given, plain or amalgams, are taken as they are.
     """
     valuation = Valuation(model, state)
+    if rules is not None:
+        events = _plain_events(rules, valuation)
+    elif model.riders:
+        events = _ridden_events(valuation)
+    else:
+        events = _plain_events(model.rules, valuation)
     rates: dict[Outcome, float] = defaultdict(float)
-    if rules is None:
-        rules = model.rules
+    for after, rate in events:
+        rates[outcome(after)] += rate
+    return dict(rates)
+
+
+def _plain_events(rules: Sequence[Rule], valuation: Valuation) -> Iterator[tuple[State, float]]:
     for rule in rules:
-        for match in matches(rule, state.mixture):
+        for match in matches(rule, valuation.state.mixture):
             rate = valuation.rate(rule, match)
             if rate > 0:
-                rates[outcome(valuation.after(rule, match))] += rate
-    return dict(rates)
+                yield valuation.after(rule, match), rate
+
+
+def _ridden_events(valuation: Valuation) -> Iterator[tuple[State, float]]:
+    model = valuation.model
+    for rule in model.unridden:
+        if not riders_of(model, rule):
+            yield from _plain_events([completed_rule(rule, model.signature)], valuation)
+            continue
+        for match in matches(rule, valuation.state.mixture):
+            occurrence = occurrence_at(model, rule, match)
+            if occurrence is not None and (rate := valuation.ridden_rate(occurrence)) > 0:
+                yield valuation.ridden_after(occurrence), rate
