@@ -21,7 +21,7 @@ from compose.base import limits
 from compose.base.errors import ModelError
 from compose.expressions.trees import ONE, ZERO, Apply, Expr, Number, product
 from compose.graphs.sitegraph import SiteGraph
-from compose.rules.completion import completed_rule
+from compose.rules.completion import able_to_step_down, completed_rule
 from compose.rules.conditions import Condition, Conditions, Reads, undecided, with_tests
 from compose.rules.counter_values import tested_range
 from compose.rules.edits import Conflict, Edits, Target, conflict_error, new_agent
@@ -60,7 +60,7 @@ def amalgams(rule: Rule, riders: Sequence[Rider], signature: Signature, may_be_i
     if not own:
         return [completed_rule(rule, signature)]
     found = []
-    for base in admissible_cases(rule, signature):
+    for base in admissible_cases(able_to_step_down(rule, signature), signature):
         amalgamation = _Amalgamation(base, signature, may_be_infinite)
         found += [completed_rule(amalgamation.rule(case), signature) for case in amalgamation.cases(own)]
     return found

@@ -28,7 +28,15 @@ def completed_rule(rule: R, signature: Signature) -> R:
                 f"outside its range of {least} to {greatest}",
                 rule.place,
             )
+    return able_to_step_down(rule, signature)
+
+
+def able_to_step_down(rule: R, signature: Signature) -> R:
+    """The refinement that matches only where its steps take no counter below its minimum."""
+    for agent, site, delta in rule.steps:
         if delta < 0:
+            least, _ = signature.agents[rule.left[agent].type][site].bounds
+            low, high = rule.left[agent].site(site).counter or ANY_VALUE
             rule = rule.narrowed(agent, site, (max(low, least - delta), high))
     return rule
 
