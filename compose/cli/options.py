@@ -13,6 +13,8 @@ from compose.base.errors import UsageError
 if TYPE_CHECKING:
     from compose.model.model import Model
 
+_FORMS = {"--swap": "MODULE=MODEL", "--log": "EVENT=FILE.csv"}
+
 Models = Annotated[
     list[str],
     typer.Argument(metavar="MODEL...", help="A library name, a .toml assembly, or .ka files read as one text."),
@@ -49,7 +51,7 @@ def assignments(texts: list[str] | None, option: str = "--set") -> dict[str, str
     for text in texts or ():
         name, _, value = (part.strip() for part in text.partition("="))
         if not (name and value):
-            form = "MODULE=MODEL" if option == "--swap" else "NAME=VALUE"
+            form = _FORMS.get(option, "NAME=VALUE")
             raise UsageError(f"{option} takes {form}, but got '{text}'")
         if values.setdefault(name, value) != value:
             raise UsageError(f"{option} gives {name} two values: {values[name]} and {value}")

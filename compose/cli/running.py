@@ -43,13 +43,13 @@ def calibrated_model(
 @contextlib.contextmanager
 def checkpoint_beside(output: Path | None) -> Iterator[Path | None]:
     """`FILE.checkpoint`, which is deleted if the block ends well; `None` if the output has no place beside it."""
-    checkpoint = None if output is None else _checkpoint_path(output)
+    checkpoint = None if output is None else checkpoint_path(output)
     yield checkpoint
     if checkpoint is not None:
         checkpoint.unlink(missing_ok=True)
 
 
-def _checkpoint_path(output: Path) -> Path | None:
+def checkpoint_path(output: Path) -> Path | None:
     name = f"{output.name}.checkpoint"
     if len(os.fsencode(name)) > _LONGEST_NAME or not os.access(output.parent, os.W_OK):
         return None
@@ -57,10 +57,10 @@ def _checkpoint_path(output: Path) -> Path | None:
     return None if is_stream else output.with_name(name)
 
 
-def check_csv_name(output: Path | None) -> None:
+def check_csv_name(output: Path | None, option: str = "-o") -> None:
     if output is not None and output.suffix.lower() in _NOT_CSV:
         raise UsageError(
-            f"-o writes CSV, which {output} would not be taken for. Name it {output.with_suffix('.csv')}, "
+            f"{option} writes CSV, which {output} would not be taken for. Name it {output.with_suffix('.csv')}, "
             "which spreadsheets open too; for a picture, use run with --plot FILE.png"
         )
 

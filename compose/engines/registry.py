@@ -39,6 +39,8 @@ def compile_model(model: ClosedModel, engine: str | type[Engine] = "auto") -> En
         return _fastest(model)
     chosen = engine_class(engine) if isinstance(engine, str) else engine
     try:
+        if model.logged and not chosen.keeps_logs:
+            raise Declined(f"it does not follow individuals, so it cannot log {', '.join(model.logged)}")
         return chosen(model)
     except Declined as error:
         reason = f"engine '{chosen.name}' cannot run this model: {error.message}"
@@ -52,6 +54,8 @@ def _fastest(model: ClosedModel) -> Engine:
     from compose.engines.species.engine import SpeciesEngine
     from compose.network.network import quick_allowance
 
+    if model.logged:
+        return _with_individuals(model)
     try:
         return SpeciesEngine(model, quick_allowance(model))
     except Declined:
@@ -66,3 +70,12 @@ def _fastest(model: ClosedModel) -> Engine:
                 f"no engine can run this model.\n  graph: {too_large.message}\n  species: {error.message}",
                 too_large.place,
             ) from None
+
+
+def _with_individuals(model: ClosedModel) -> Engine:
+    try:
+        return engine_class("graph")(model)
+    except Declined as error:
+        raise ModelError(
+            f"a log needs engine 'graph', which cannot run this model: {error.message}", error.place
+        ) from None

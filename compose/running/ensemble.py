@@ -24,7 +24,7 @@ from compose.model.warnings.reporting import NoteCollector, running_notes, warn
 from compose.running.parallel.pools import Poll
 from compose.running.parallel.workers import Workers
 from compose.running.progress import report
-from compose.running.requests import Names, with_counts
+from compose.running.requests import Names, with_counts, with_logs
 from compose.running.result import Result
 from compose.running.resuming import Journal
 from compose.running.sampling import check_count, posterior_draws, run_seed, sample_times
@@ -127,13 +127,15 @@ def prepare(
     set: Values | None = None,
     strict: bool = False,
     count: Names = None,
+    log: Names = None,
 ) -> Simulator:
     """Close and compile a model. With `strict`, freeing another module's private bonds is an error.
 
-    `count` is as for `compose.run`.
+    `count` and `log` are as for `compose.run`.
     """
     began = time.perf_counter()
-    closed = close(with_counts(as_model(model, set), count), strict)
+    logging = with_logs(as_model(model, set), log)
+    closed = close(with_counts(logging, count), strict)
     warn(running_notes(closed))
     return Simulator(compile_model(closed, engine), engine, time.perf_counter() - began)
 
@@ -155,6 +157,7 @@ def run(
     checkpoint: PathLike | None = None,
     warn_unwritten: bool = True,
     count: Names = None,
+    log: Names = None,
 ) -> Result:
     """Run a model, a library name or a file `runs` times, with a row of observables at every `every` up to `until`.
 
@@ -163,9 +166,10 @@ def run(
     scheduler, or a `Client`. With a `checkpoint` file, an ensemble that is started again resumes. What the model
     prints to files waits for `Result.write_files`, with a warning unless `warn_unwritten` is false.
 
-    `count` names rules or events, each of which gets a column of how often it has happened.
+    `count` names rules or events, each of which gets a column of how often it has happened. `log` names events
+    whose every occurrence is listed, with the ids of its agents, for `Result.log` and `Result.tree`.
     """
-    simulator = prepare(model, engine, set=set, strict=strict, count=count)
+    simulator = prepare(model, engine, set=set, strict=strict, count=count, log=log)
     return simulator.run(
         until,
         every,

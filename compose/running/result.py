@@ -9,17 +9,21 @@ from typing import TYPE_CHECKING, Any, TextIO
 import attrs
 import numpy as np
 
+from compose.base.collections import distinct
 from compose.base.display import Displayed
 from compose.base.errors import ModelError, UsageError, suggestion
 from compose.base.files import PathLike, write_text
 from compose.formats.tables.csv_writing import number_lines, text_cells, write_lines
 from compose.model.closing.closed import ClosedModel
 from compose.model.closing.closing import with_values
+from compose.running.line_list import line_list
 from compose.running.measures import measured, read_measure
 from compose.running.sampling import rows_at
+from compose.running.transmission import Transmissions
 from compose.semantics.trace import Trace
 
 if TYPE_CHECKING:
+    import networkx as nx
     import pandas as pd
     from matplotlib.figure import Figure
 
@@ -110,6 +114,55 @@ class Result(Displayed):
         import pandas as pd
 
         return pd.DataFrame(values, pd.Index(self.times, name="time"), self.names)
+
+    def incidence(self, name: str) -> pd.DataFrame:
+        """How much a column, such as a count, rose in each interval: `run`, the `time` of its end, and `name`."""
+        import pandas as pd
+
+        rises = np.diff(self[name], axis=1)
+        runs, intervals = rises.shape
+        columns = [np.repeat(np.arange(runs), intervals), np.tile(self.times[1:], runs), rises.ravel()]
+        return pd.DataFrame(dict(zip(distinct(["run", "time", name]), columns, strict=True)))
+
+    def log(self, event: str | None = None) -> pd.DataFrame:
+        """A row for each occurrence of a logged event: `run`, `time`, and the id of the agent in each role.
+
+        Here and in the methods that read a log, `event` may be left out if only one was logged.
+        """
+        return line_list(self.model, self.traces, event).table()
+
+    def tree(
+        self, event: str | None = None, run: int = 0, *, source: str | None = None, target: str | None = None
+    ) -> nx.DiGraph:
+        """Who infected whom in one run. A node is `(id, n)`, an agent's `n`th infection, and has its `time`.
+
+        A source with no earlier infection in the log is a first case: its `n` is 0 and its time is NaN. `source` and
+        `target` name roles; by default they are the roles of those names, or else the event's only two.
+        """
+        return self._transmissions(event, source, target).tree(run)
+
+    def generation_intervals(
+        self, event: str | None = None, *, source: str | None = None, target: str | None = None
+    ) -> pd.DataFrame:
+        """A row for each infection but those by first cases: `run`, `time`, `source`, `target`, `source_time` (when the
+        source was infected) and `interval`.
+
+        Cases that are still infectious at the end have yet to give their longest intervals, so the mean is too short.
+        """
+        return self._transmissions(event, source, target).generation_intervals()
+
+    def offspring(
+        self, event: str | None = None, *, source: str | None = None, target: str | None = None
+    ) -> pd.DataFrame:
+        """A row for each infection: `run`, `time`, the `id` and number of the `infection`, and its `offspring`, even 0.
+
+        First cases are left out, as the log misses those that infected nobody. Cases that are still infectious at the
+        end have yet to have all their offspring, so the mean is too low.
+        """
+        return self._transmissions(event, source, target).offspring()
+
+    def _transmissions(self, event: str | None, source: str | None, target: str | None) -> Transmissions:
+        return Transmissions(line_list(self.model, self.traces, event), source, target)
 
     def to_csv(self, target: PathLike | TextIO) -> None:
         """Write `run,time,` and the observables to an open stream, or to a file, whole or not at all."""

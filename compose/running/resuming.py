@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import base64
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -19,6 +19,7 @@ from compose.running.checkpoint import Checkpoint
 from compose.running.parallel.workers import Workers
 from compose.running.progress import progress_bar, report
 from compose.running.sampling import root_seed
+from compose.semantics.recording import check_log_rows
 from compose.semantics.trace import Trace
 
 _NUMBER = np.dtype("<f8")
@@ -46,8 +47,10 @@ class Journal:
         if done:
             report(f"{len(done):,} of {len(tasks):,} runs resumed from the checkpoint", progress)
         missing = {key: task for key, task in tasks.items() if key not in done}
+        log_rows = _log_rows_with(done.values(), 0)
         with progress_bar(description, len(missing), progress) as advance:
             for key, trace in zip(missing, self._simulated(workers, list(missing.values())), strict=True):
+                log_rows = _log_rows_with([trace], log_rows)
                 done[key] = trace
                 self._record(key, trace)
                 advance()
@@ -73,13 +76,22 @@ class Journal:
         return f"{self._identity} {self.seed} {key}"
 
 
+def _log_rows_with(traces: Iterable[Trace], rows: int) -> int:
+    """The rows so far and those of these runs, which must be within the limit."""
+    for trace in traces:
+        rows += sum(map(len, trace.logs.values()))
+        check_log_rows(list(trace.logs), rows)
+    return rows
+
+
 def identity_of(engines: Sequence[Engine], settings: Any) -> str:
     """Differs between two pieces of work whose runs could differ, as they can between versions of this package."""
     described = []
     for engine in engines:
         model = engine.model
         parts = (model.signature, model.variables, model.rules, model.inits, model.observables, model.interventions)
-        described.append(digest(_plain([type(engine), engine.name, parts, model.source.options])))
+        logged = {event: model.source.events[event] for event in model.logged}
+        described.append(digest(_plain([type(engine), engine.name, parts, model.source.options, logged])))
     return digest([package_digest(), described, _plain(settings)])
 
 
@@ -101,17 +113,28 @@ def _plain(value: Any) -> Any:
 
 
 def _encoded(trace: Trace) -> list[Any]:
-    table = np.vstack([trace.times, np.transpose(trace.values)]).astype(_NUMBER)
-    numbers = base64.b64encode(zlib.compress(table.tobytes(), level=1)).decode()
+    table = _packed(np.column_stack([trace.times, trace.values]))
+    logs = {event: _packed(rows) for event, rows in trace.logs.items()}
     stopped = None if trace.stopped is None else float(trace.stopped)
-    return [len(table), numbers, int(trace.events), stopped, trace.printed, dict(trace.files)]
+    return [table, logs, int(trace.events), stopped, trace.printed, dict(trace.files)]
 
 
 def _decoded(record: Any) -> Trace | None:
     """`None` for a record that is missing or damaged."""
     try:
-        columns, numbers, *rest = record
-        table = np.frombuffer(zlib.decompress(base64.b64decode(numbers)), _NUMBER).reshape(columns, -1)
-        return Trace(table[0].copy(), table[1:].T.copy(), *rest)
+        packed, packed_logs, events, stopped, printed, files = record
+        table = _unpacked(*packed)
+        logs = {event: _unpacked(*rows) for event, rows in dict(packed_logs).items()}
+        return Trace(table[:, 0].copy(), table[:, 1:].copy(), events, stopped, printed, files, logs)
     except (TypeError, ValueError, zlib.error):
         return None
+
+
+def _packed(table: np.ndarray) -> tuple[int, str]:
+    """Column by column, which compresses better."""
+    columns = np.transpose(table).astype(_NUMBER)
+    return len(columns), base64.b64encode(zlib.compress(columns.tobytes(), level=1)).decode()
+
+
+def _unpacked(columns: int, numbers: str) -> np.ndarray:
+    return np.frombuffer(zlib.decompress(base64.b64decode(numbers)), _NUMBER).reshape(columns, -1).T.copy()

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from compose.base.errors import UsageError
+from compose.base.errors import ModelError, UsageError
 from compose.engines.protocol import Engine
 from compose.engines.registry import compile_model
 from compose.model.closing.closed import ClosedModel
@@ -18,6 +18,7 @@ from compose.model.closing.closing import close, with_values
 from compose.model.filling import Values, check_not_set
 from compose.model.model import Model
 from compose.model.naming import candidates
+from compose.model.parts import Note
 from compose.model.warnings.reporting import NoteCollector, warn
 from compose.running.ensemble import Simulator, engine_for
 
@@ -59,16 +60,44 @@ def planned(
         raise UsageError(f"the sweep has more than the limit of {MOST_POINTS:,} combinations")
     plan = Plan(axes=[*alternatives, *values], variants=[], points=[])
     collector = NoteCollector()
+    counts = _Counts(counted)
     for swaps in _combinations(alternatives):
-        variants = _Variants(plan.variants, loader, settings, swaps, engine, counted)
+        variants = _Variants(plan.variants, loader, settings, swaps, engine, counts)
         for chosen in _combinations(values):
             variant, late = variants.serving(chosen)
             model = with_values(engine_for(plan.variants[variant]).model, late)
             labels = tuple(map(_label, [*swaps.values(), *chosen.values()]))
             plan.points.append(Point(labels, variant, late, model.columns))
             collector.add(model)
-    warn(collector.notes)
+    warn([*counts.notes(), *collector.notes])
     return plan
+
+
+@attrs.define
+class _Counts:
+    """As with an observable, a count may be missing from some alternatives. It must not be missing from all."""
+
+    names: Sequence[str]
+    _found: set[str] = attrs.field(factory=set, init=False)
+    _refused: dict[str, tuple[str, ModelError]] = attrs.field(factory=dict, init=False)
+
+    def added_to(self, model: Model, swaps: Mapping[str, Any]) -> Model:
+        for name in self.names:
+            try:
+                model = model.counting(name)
+                self._found.add(name)
+            except ModelError as error:
+                choices = ", ".join(f"{module}={_label(choice)}" for module, choice in swaps.items())
+                self._refused.setdefault(name, (choices or "some values", error))
+        return model
+
+    def notes(self) -> list[Note]:
+        notes = []
+        for name, (choices, error) in self._refused.items():
+            if name not in self._found:
+                raise error
+            notes.append(Note(f"the count of {name} is nan with {choices}: {error.message}"))
+        return notes
 
 
 @attrs.define
@@ -84,7 +113,7 @@ class _Variants:
     settings: Values
     swaps: Mapping[str, Any]
     engine: str | type[Engine]
-    counted: Sequence[str]
+    counts: _Counts
     _filed: dict[tuple[str, ...], dict[tuple[Any, ...], int]] = attrs.field(factory=dict, init=False)
 
     def serving(self, values: Values) -> tuple[int, Values]:
@@ -103,7 +132,7 @@ class _Variants:
         for name in values:
             if name in self.settings:
                 raise UsageError(f"{name} is varied, so it cannot also be set")
-        closed = close(model.counting(*self.counted))
+        closed = close(self.counts.added_to(model, self.swaps))
         shaping = tuple(name for name, value in values.items() if _shapes(closed, own[name], value))
         self._filed.setdefault(shaping, {})[tuple(values[name] for name in shaping)] = len(self.compiled)
         self.compiled.append(Simulator(compile_model(closed, self.engine), self.engine))

@@ -56,7 +56,7 @@ def sweep(
             return model.substitute({name: as_model(other) for name, other in swaps.items()}).fill(values)
         return load(model, set=values, swap=swaps)
 
-    plan = planned(loader, vary or {}, modules or {}, set or {}, engine, listed(count))
+    plan = planned(loader, vary or {}, modules or {}, set or {}, engine, listed(count, "count"))
     return run_plan(plan, until, every, runs, seed, jobs, scheduler, progress, checkpoint).frame()
 
 

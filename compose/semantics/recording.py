@@ -88,6 +88,14 @@ class Recorder:
         return Trace(times, values, events, self.stopped, texts.pop("", ""), texts)
 
 
+def check_log_rows(events: Sequence[str], rows: int) -> None:
+    if rows > limits.LOG_ROWS:
+        raise ModelError(
+            f"logging {', '.join(events)} passes the limit of {limits.LOG_ROWS:,} rows; "
+            "ask for fewer or shorter runs, or count the event instead"
+        )
+
+
 def check_file_name(name: str, effect: Effect) -> None:
     """The empty name stands for standard output."""
     if not name:

@@ -17,6 +17,7 @@ class Trace:
 
     `logs` has a table for each event in the model's `logged`, with a row for each occurrence: its time, and then the id
     of the agent in each role, in the order of the event's roles. An agent keeps one id for life, and no other gets it.
+    A role that no agent plays has -1.
     """
 
     times: np.ndarray

@@ -44,6 +44,12 @@ def test_an_address_gives_the_bytes_of_one_process(cli, client, command):
     assert client.cluster.scheduler.n_tasks > before
 
 
+def test_logs_come_back_from_the_workers(client):
+    alone, spread = (compose.run("sir", runs=4, seed=1, log="infect", scheduler=where) for where in (None, client))
+    assert len(spread.log()) == (990 - spread["S"][:, -1]).sum()
+    assert spread.log().equals(alone.log())
+
+
 def test_a_fault_on_a_worker_keeps_its_place(cli, client):
     Path("chain.ka").write_text(CHAIN.replace("@ k1", "@ |A(x{a})| - 19.5"))
     done = cli("run", "chain.ka", "--engine", "reference", "--scheduler", client.scheduler.address)

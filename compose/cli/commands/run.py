@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -26,6 +27,14 @@ def command(
     settings: options.Settings = None,
     swaps: options.Swaps = None,
     counts: options.Counts = None,
+    logs: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--log",
+            metavar="EVENT=FILE.csv",
+            help="List an event's occurrences, with its agents' ids. Repeatable.",
+        ),
+    ] = None,
     jobs: options.Jobs = None,
     output: options.Output = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Plot means and their envelopes.")] = None,
@@ -45,16 +54,19 @@ def command(
 
     With -o, the same command resumes an ensemble that was interrupted.
     """
+    from compose.formats.tables.csv_writing import write_lines
     from compose.running.ensemble import engine_for, prepare
+    from compose.running.line_list import line_list
 
     running.check_csv_name(output)
     if show and not plot:
         raise UsageError("--show chooses what to plot, so it needs --plot")
     values, swapped = options.assignments(settings), options.assignments(swaps, "--swap")
     inputs: list[str | Path] = [*models, *swapped.values(), *(calibrations or ())]
-    outputs = running.check_outputs([output, plot], inputs)
+    log_files = _log_files(logs, output)
+    outputs = running.check_outputs([output, plot, *log_files.values()], inputs)
     model = running.calibrated_model(models, calibrations, values, swapped)
-    simulator = prepare(model, engine, strict=strict, count=counts)
+    simulator = prepare(model, engine, strict=strict, count=counts, log=list(log_files))
     if plot:
         from compose.draw.trajectories import check_plot
 
@@ -73,6 +85,8 @@ def command(
         )
         _report_stops(result)
         result.write_files(output.parent if output else ".", protect=[*inputs, *outputs, *filter(None, [checkpoint])])
+        for event, path in log_files.items():
+            write_lines(path, line_list(result.model, result.traces, event).lines())
         if plot:
             result.plot(plot, show)
             options.tell(f"The plot is in {plot}")
@@ -81,6 +95,16 @@ def command(
     if stats:
         figures = ("engine", "events", "compile_seconds", "simulate_seconds", "seed")
         options.tell(json.dumps({name: getattr(result, name) for name in figures}))
+
+
+def _log_files(logs: list[str] | None, output: Path | None) -> dict[str, Path]:
+    files = {event: Path(name) for event, name in options.assignments(logs, "--log").items()}
+    checkpoint = output and running.checkpoint_path(output)
+    for path in files.values():
+        running.check_csv_name(path, "--log")
+        if checkpoint and os.path.realpath(path) == os.path.realpath(checkpoint):
+            raise UsageError(f"{path} is where -o keeps its checkpoint; give this log a name of its own")
+    return files
 
 
 def _report_stops(result: Result) -> None:

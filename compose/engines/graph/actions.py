@@ -3,10 +3,28 @@
 from __future__ import annotations
 
 from compose.engines.graph.complexes import close_complex, join, open_complex, separate
-from compose.engines.graph.machine import ACTION, BIND, COMPLEX, CREATE, CUT, DEAD, DELETE, MARK, SET, STEP, GraphState
+from compose.engines.graph.machine import (
+    ACTION,
+    BIND,
+    COMPLEX,
+    CREATE,
+    CUT,
+    DEAD,
+    DELETE,
+    FILL,
+    LOG_ID,
+    LOG_TIME,
+    MARK,
+    NUMBER,
+    SET,
+    STEP,
+    GraphState,
+)
 from compose.engines.graph.pools import discover, forget, key_of, note_change
 from compose.engines.kernel.jit import inlined, kernel
-from compose.engines.kernel.machine import OVERSTEP
+from compose.engines.kernel.machine import OVERSTEP, TIME
+
+_IDS_IN_A_CELL = 1 << 31
 
 
 @kernel
@@ -33,10 +51,28 @@ def apply(s: GraphState, channel: int) -> int:
             s.image[s.actions[at + 1]] = _create(s, offset)
         elif kind == DELETE:
             _delete(s, agent)
-        else:
+        elif kind == FILL:
             s.cell[agent + offset] = value
+        else:
+            _keep_log(s, kind, agent + offset, value)
     discover(s)
     return s.fault
+
+
+@kernel
+def _keep_log(s: GraphState, kind: int, id_cell: int, log: int) -> None:
+    if kind == NUMBER:
+        s.cell[id_cell] = s.next_id // _IDS_IN_A_CELL
+        s.cell[id_cell + 1] = s.next_id % _IDS_IN_A_CELL
+        s.next_id += 1
+        return
+    if kind == LOG_TIME:
+        s.log[s.log_end[log]] = s.values[TIME]
+    elif kind == LOG_ID:
+        s.log[s.log_end[log]] = s.cell[id_cell] * _IDS_IN_A_CELL + s.cell[id_cell + 1]
+    else:
+        s.log[s.log_end[log]] = -1
+    s.log_end[log] += 1
 
 
 @inlined

@@ -2,11 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
-from compose.engines.graph.machine import ACTION, BIND, CREATE, CUT, DELETE, FILL, SET, STEP
+from compose.engines.graph.machine import (
+    ACTION,
+    BIND,
+    CREATE,
+    CUT,
+    DELETE,
+    FILL,
+    LOG_ID,
+    LOG_NOBODY,
+    LOG_TIME,
+    NUMBER,
+    SET,
+    STEP,
+)
 from compose.engines.graph.records import Records
 from compose.graphs.sitegraph import FREE, Bond, BoundTo
+from compose.model.events import Event
 from compose.rules.rewriting import cut_sites, held_sites
 from compose.rules.rule import Rule
 from compose.rules.span import Span
@@ -14,11 +28,12 @@ from compose.rules.span import Span
 Action = tuple[int, ...]
 
 
-def actions(records: Records, rule: Rule) -> list[Action]:
+def actions(records: Records, rule: Rule, logged: Mapping[str, Event]) -> list[Action]:
     """Agents go by their positions in L, and new ones after those. Creation comes first, to reuse no dying record."""
     span = rule.span
     found = [
         *_creations(records, span),
+        *_log_rows(records, rule, logged),
         *_cuts(records, span),
         *((DELETE, deleted) for deleted in span.deleted),
         *_bonds(records, span),
@@ -32,11 +47,26 @@ def _creations(records: Records, span: Span) -> Iterator[Action]:
     for new in span.created:
         agent = span.right[new]
         yield CREATE, span.places[new], records.types[agent.type]
+        if records.ids:
+            yield NUMBER, span.places[new], records.ids[agent.type]
         for site in agent.sites:
             if site.name in records.values[agent.type]:
                 offset, value, _ = records.value_test(agent.type, site)
                 if value != 0:
                     yield FILL, span.places[new], offset, value
+
+
+def _log_rows(records: Records, rule: Rule, logged: Mapping[str, Event]) -> Iterator[Action]:
+    for log, (name, event) in enumerate(logged.items()):
+        if name not in rule.events:
+            continue
+        yield LOG_TIME, 0, 0, log
+        cast = {role.name: rule.place_of(role) for role in rule.roles if role.event == name}
+        for role, kind in event.roles.items():
+            if role in cast:
+                yield LOG_ID, cast[role], records.ids[kind.agent], log
+            else:
+                yield LOG_NOBODY, 0, 0, log
 
 
 def _cuts(records: Records, span: Span) -> Iterator[Action]:

@@ -6,11 +6,13 @@ import copy
 from collections import Counter
 from collections.abc import Callable
 
+import attrs
 import numpy as np
 
 from compose.base import limits
 from compose.base.errors import Declined, ModelError
 from compose.engines.graph.hooks import GraphMachine, advance_graph
+from compose.engines.graph.logs import EVENTS_IN_A_CALL, Logs
 from compose.engines.graph.tables import GraphTables
 from compose.engines.kernel.compiled_run import CompiledRun
 from compose.engines.kernel.forest import Tree, forest
@@ -30,6 +32,7 @@ _SPARE_AGENTS = 200
 class GraphEngine(Engine):
     name = "graph"
     releases_gil = True
+    keeps_logs = True
 
     def __init__(self, model: ClosedModel) -> None:
         self.tables = GraphTables(model, variants(model))
@@ -72,7 +75,9 @@ class GraphEngine(Engine):
         return rebound
 
     def run(self, times: np.ndarray, seed: int, poll: Callable[[], None]) -> Trace:
-        return GraphRun(self, poll).trace(times, seed, poll)
+        run = GraphRun(self, poll)
+        trace = run.trace(times, seed, poll)
+        return attrs.evolve(trace, logs=run.logs.tables())
 
 
 class GraphRun(CompiledRun[GraphMachine]):
@@ -85,6 +90,9 @@ class GraphRun(CompiledRun[GraphMachine]):
         self.tables = engine.tables
         self.capacity = np.zeros(len(engine.population), np.int64)
         s = self.machine
+        self.logs = Logs(self.model, s)
+        if self.model.logged:
+            self.most_budget = EVENTS_IN_A_CALL
         s.update(first_free=self.capacity - 1, room=self.capacity.copy(), free_complex=-1)
         s.update(streams=len(s.pool_size), foreseen=np.zeros(len(s.pool_size)))
         s.update(**dict.fromkeys(("cell", "members", "tally", "complex_size", "complex_member"), ()))
@@ -135,7 +143,10 @@ class GraphRun(CompiledRun[GraphMachine]):
         self._resize(np.where(s.room < s.most_created, self.capacity * 3 // 2 + s.most_created, self.capacity))
 
     def call(self, task: int) -> int:
-        return advance_graph(self.machine.address, task, 0)
+        status = advance_graph(self.machine.address, task, 0)
+        if self.model.logged:
+            self.logs.collect()
+        return status
 
     def agents(self) -> float:
         return float((self.capacity - self.machine.room).sum())

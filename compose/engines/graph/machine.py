@@ -3,6 +3,7 @@
 An agent is the position of its record in `cell`. A record holds the agent's type tag, its complex, a mark for searches,
 its *fields*, and its position in each pool whose pattern is rooted at its type (or -1). A field is a state, a counter
 less its minimum, or a link: 0 if free and else which kind of partner it has, with that partner in the next cell.
+If the run keeps logs, the record also has the agent's id, in two cells.
 
 The tag plus a field's offset numbers the field. Each value of each field has a *key*, which lists the *triggers*: the
 patterns that test for that value, each with the walk from there to its root.
@@ -11,11 +12,11 @@ patterns that test for that value, each with the walk from there to its root.
 from __future__ import annotations
 
 from compose.engines.kernel.machine import Machine
-from compose.engines.kernel.struct import Ints, Longs
+from compose.engines.kernel.struct import Ints, Longs, Reals
 
 TAG, COMPLEX, MARK = range(3)
 DEAD = -1
-CREATE, FILL, CUT, DELETE, BIND, SET, STEP = range(7)
+CREATE, FILL, CUT, DELETE, BIND, SET, STEP, NUMBER, LOG_TIME, LOG_ID, LOG_NOBODY = range(11)
 ACTION, TRIGGER, TEST = 7, 4, 5
 
 
@@ -96,3 +97,8 @@ class GraphState(Machine):
     free_complex: int
     queue: Ints
     other_queue: Ints
+
+    # Logs. Each has a part of `log`, and its next number goes at `log_end`.
+    next_id: int
+    log: Reals
+    log_end: Longs

@@ -17,7 +17,7 @@ _NEVER = (0, 1, 0)
 
 
 class Records:
-    def __init__(self, signature: Signature) -> None:
+    def __init__(self, signature: Signature, with_ids: bool) -> None:
         self.signature = signature
         self.partners = signature.partners()
         self.types = {agent: number for number, agent in enumerate(signature.agents)}
@@ -31,6 +31,7 @@ class Records:
                 self.links[agent][site] = self.new_cells(agent, 2)
         self.tags = dict(zip(signature.agents, np.cumsum([0, *self._size.values()]).tolist(), strict=False))
         self.field_count = sum(self._size.values())
+        self.ids = {agent: self.new_cells(agent, 2) for agent in signature.agents if with_ids}
 
     def new_cells(self, agent: str, count: int) -> int:
         self._size[agent] += count

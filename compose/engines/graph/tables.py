@@ -38,7 +38,8 @@ class GraphTables:
 
     def __init__(self, model: ClosedModel, variants: list[Variant]) -> None:
         self.variants = variants
-        self.records = Records(model.signature)
+        self.records = Records(model.signature, with_ids=bool(model.logged))
+        self._logged = {event: model.source.events[event] for event in model.logged}
         program = Program(model)
         past_rules = len(model.rules) + sum(len(step.effects) for step in model.interventions)
         seeds = [Rule(Span.between(SiteGraph(), init.graph, {}), place=init.place) for init in model.inits]
@@ -138,7 +139,7 @@ class GraphTables:
                 "clashes", [_clashes(v.rule.left, sides) for v, sides in zip(self._all, self._sides, strict=True)]
             ),
             **ragged("holds", holds),
-            **ragged("actions", [edits.actions(self.records, variant.rule) for variant in self._all]),
+            **ragged("actions", [edits.actions(self.records, variant.rule, self._logged) for variant in self._all]),
         }
 
     def _complex_tables(self, program: Program) -> Tables:

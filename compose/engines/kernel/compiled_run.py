@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import math
+import sys
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -39,6 +40,8 @@ _TICKS_IN_A_RUN = 1e14
 class CompiledRun(abc.ABC, Generic[M]):
     """One run of a compiled engine. `values` are the registers at the start."""
 
+    most_budget = sys.maxsize
+
     def __init__(self, model: ClosedModel, machine_tables: MachineTables, machine: M, values: np.ndarray) -> None:
         self.model, self.machine_tables, self.machine = model, machine_tables, machine
         self.recorder = Recorder()
@@ -64,6 +67,7 @@ class CompiledRun(abc.ABC, Generic[M]):
         began = time.thread_time()
         self._set_clock(times, seed)
         while True:
+            budget = min(budget, self.most_budget)
             s.budget = budget
             s.values[codes.CPU_TIME] = time.thread_time() - began
             called = time.perf_counter()
