@@ -13,6 +13,7 @@ from compose.algebra.stratify.by_strata import stratified
 from compose.algebra.stratify.shared_type import stratified_by
 from compose.base.errors import GluingError, UsageError
 from compose.expressions.trees import Name
+from compose.graphs.sitegraph import SiteGraph
 from compose.model.edits import (
     Counted,
     Edit,
@@ -27,10 +28,12 @@ from compose.model.edits import (
 )
 from compose.model.filling import fill, site_named
 from compose.model.initial_state import with_init
-from compose.model.model import Model
-from compose.model.modules import find_module, is_within
-from compose.model.naming import candidates, keys_named
+from compose.model.model import Model, Wiring
+from compose.model.modules import find_module, is_within, slots
+from compose.model.naming import answers_to, candidates, keys_named
 from compose.model.parts import Note, Origin, Path, Setting
+from compose.model.rule_selection import has_rules
+from compose.notation.reading import pattern
 from compose.signatures.renaming import Renaming
 
 
@@ -52,19 +55,31 @@ def _reglued(model: Model, route: Path, path: Path, new: Model) -> Model:
     if len(route) > 1:
         new = _reglued(wiring.modules[name], route[1:], path if name in wiring.unnamed else path[1:], new)
     else:
-        wired = [port for ends in wiring.wires.values() for module, port in ends if module == name]
-        notes = _check_fit(Pair.of(attrs.evolve(wiring.modules[name], name=name), new), wired)
+        notes = _check_fit(wiring, name, new)
     result = colimit(attrs.evolve(wiring, modules={**wiring.modules, name: new}), model.name).model
     for edit in model.edits:
         result = redone(result, edit, path)
     return _noted(result, notes)
 
 
-def _check_fit(pair: Pair, ports: list[str]) -> list[Note]:
-    if misfits := list(pair.misfits(ports)):
+def _check_fit(wiring: Wiring, name: str, new: Model) -> list[Note]:
+    pair = Pair.of(attrs.evolve(wiring.modules[name], name=name), new)
+    wires = {port: ends for ends in wiring.wires.values() for module, port in ends if module == name}
+    ports = list(wires)
+    if misfits := list(pair.misfits([port for port in ports if not _may_differ(wiring, wires[port], name, port, new)])):
         lines = "".join(f"\n  {misfit}" for misfit in misfits[:20])
         raise GluingError(f"{pair.new.name} cannot stand in for {pair.old.name}:{lines}")
     return [Note(text) for text in pair.initial_differences(ports)]
+
+
+def _may_differ(wiring: Wiring, ends: Iterable[tuple[str, str]], name: str, port: str, new: Model) -> bool:
+    """Whether this port, or else every other on its wire, asks only for what it names. Gluing then checks the fit."""
+    if port not in new.ports:
+        return False
+    if new.ports[port].is_partial or wiring.modules[name].ports[port].is_partial:
+        return True
+    others = [wiring.modules[module].ports[other] for module, other in ends if module != name]
+    return bool(others) and all(other.is_partial for other in others)
 
 
 def _noted(model: Model, notes: list[Note]) -> Model:
@@ -85,15 +100,45 @@ def redone(model: Model, edit: Edit, swapped: Path = ()) -> Model:
         case Oriented(inputs, outputs):
             return model.orient(inputs, outputs)
         case Counted(counted):
-            return model.counting(*counted)
-        case Initialised(amounts, places):
-            return with_init(model, amounts, places)
+            return _recounted(model, counted)
+        case Initialised():
+            return _reinitialised(model, edit)
         case Uninitialised(modules):
-            return model.without_init(*modules)
+            remaining = [name for name in modules if _has_module(model, name)]
+            return model.without_init(*remaining) if remaining or not modules else model
         case SplitBy(strata, together):
             return stratified_by(model, strata, together)
     meanings = _successors(model, edit.read, swapped)
     return stratified(_noted(model, _namesakes(model, edit.read, meanings, swapped)), edit.request, meanings).model
+
+
+def _recounted(model: Model, names: Iterable[str]) -> Model:
+    for name in names:
+        if candidates(model, "event", name) or has_rules(model, name):
+            model = model.counting(name)
+        else:
+            model = _noted(model, [Note(f"{name} is counted, but it left with the module that was swapped out")])
+    return model
+
+
+def _reinitialised(model: Model, edit: Initialised) -> Model:
+    gone = [what for what in edit.amounts if _has_left(model, what)]
+    text = "is given an initial amount, but it left with the module that was swapped out"
+    notes = [Note(f"{what} {text}", edit.places.get(what)) for what in gone]
+    amounts = {what: amount for what, amount in edit.amounts.items() if what not in gone}
+    return _noted(with_init(model, amounts, edit.places), notes)
+
+
+def _has_left(model: Model, what: str | SiteGraph) -> bool:
+    """Whether it is a token that the model lacks, or a pattern of which it has no agent."""
+    if isinstance(what, str) and "(" not in what:
+        return not candidates(model, "token", what)
+    graph = pattern(what) if isinstance(what, str) else what
+    return not any(candidates(model, "agent", agent.type) for agent in graph)
+
+
+def _has_module(model: Model, name: str) -> bool:
+    return any(answers_to(Origin(slot.path[:-1], slot.path[-1]), name) for slot in slots(model))
 
 
 def _successors(model: Model, before: Origins, swapped: Path) -> dict[str, str]:

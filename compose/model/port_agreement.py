@@ -44,7 +44,7 @@ def _site_differences(subject: str, one: SiteType, other: SiteType, names: tuple
             yield f"the counter ranges differ at {subject}"
 
 
-def _within(foot: Signature, other: Signature) -> Signature:
+def within(foot: Signature, other: Signature) -> Signature:
     """The agents, sites and tokens of `foot` that `other` names too."""
     agents = {
         agent: {site: kind for site, kind in sites.items() if site in other.agents[agent]}
@@ -78,13 +78,13 @@ def _own_sites_hint(end: End, other: End) -> str:
 def _check_port(wire: str, whole: End, end: End, partial: bool) -> None:
     names = whole[0], end[0]
     full, own = (port.foot(signature) for _, port, signature in (whole, end))
-    expected = _within(full, own) if partial else full
+    expected = within(full, own) if partial else full
     found = list(differences(expected, own, names))
     if not found:
         return
     advice = "Make the two ports alike, or rename one module's names to the other's."
     for name, small, large in ((names[1], own, full), (names[0], full, own)):
-        if not partial and not any(differences(_within(large, small), small, names)):
+        if not partial and not any(differences(within(large, small), small, names)):
             advice = f"Make the two ports alike or, if {name} needs only part of the wire, {_marking_partial(name)}."
     if partial:
         advice += _own_sites_hint(end, whole)
@@ -101,7 +101,7 @@ def _check_port(wire: str, whole: End, end: End, partial: bool) -> None:
 def _check_overlap(wire: str, one: End, other: End) -> None:
     """Where every port asks only for what it names, the wire has all that they name."""
     ours, theirs = (port.foot(signature) for _, port, signature in (one, other))
-    if found := list(differences(_within(ours, theirs), _within(theirs, ours), (one[0], other[0]))):
+    if found := list(differences(within(ours, theirs), within(theirs, ours), (one[0], other[0]))):
         raise GluingError(
             f"cannot glue {one[0]} to {other[0]} on wire '{wire}': {'; '.join(found[:6])}", other[1].place
         )

@@ -21,12 +21,22 @@ def _is_in_module(rule: Rule, name: str) -> bool:
     return any(answers_to(Origin(rule.path[:level], module), name) for level, module in enumerate(rule.path))
 
 
-def select_rules(model: Model, name: str) -> list[int]:
-    """The positions of the rules that "infect", "spread.infect", "spread" or "spread.*" stands for."""
+def _answering(model: Model, name: str) -> tuple[list[int], list[int]]:
+    """The positions of the rules that have this name, and of those whose module has it."""
     rules = list(enumerate(model.rules))
     named = [i for i, rule in rules if any(answers_to(Origin(rule.path, own), name) for own in _own_names(rule))]
     module = name.removesuffix(".*")
     inside = [i for i, rule in rules if _is_in_module(rule, module) or (module == model.name and not rule.path)]
+    return named, inside
+
+
+def has_rules(model: Model, name: str) -> bool:
+    return any(_answering(model, name))
+
+
+def select_rules(model: Model, name: str) -> list[int]:
+    """The positions of the rules that "infect", "spread.infect", "spread" or "spread.*" stands for."""
+    named, inside = _answering(model, name)
     if named and inside and named != inside:
         raise ModelError(f"'{name}' is both a rule and a module: write MODULE.{name} or {name}.*")
     paths = dict.fromkeys(model.rules[i].path for i in named)

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import attrs
 
-from compose.algebra.compare.facts import intervention_facts, normal_form
+from compose.algebra.compare.events import without_unused_events
+from compose.algebra.compare.facts import intervention_facts, normal_form, overlay_with_roles
 from compose.base.collections import distinct
 from compose.base.errors import UsageError
 from compose.base.wording import counted, first_few
-from compose.expressions.trees import number_text
+from compose.expressions.trees import ONE, number_text
+from compose.graphs.canonical import canonical
 from compose.graphs.sitegraph import SiteGraph
 from compose.model.interventions.order_conflicts import ranks
 from compose.model.model import Model
-from compose.model.port_agreement import differences
+from compose.model.port_agreement import differences, within
 from compose.model.values import known_value, known_values, parameters
 from compose.rules.rule import Rule
 from compose.signatures.renaming import Key
@@ -24,12 +26,16 @@ _RULES_SHOWN = 4
 
 @attrs.frozen
 class Comparison:
-    """True if `new` can stand in for `old`. `obstacles` says why not, and `changes` lists the other differences."""
+    """True if `new` can stand in for `old`. `obstacles` says why not, and `changes` lists the other differences.
+
+    `remarks` are on what matters only once something rides on an event.
+    """
 
     old: str
     new: str
     obstacles: tuple[str, ...]
     changes: tuple[str, ...]
+    remarks: tuple[str, ...] = ()
 
     def __bool__(self) -> bool:
         return not self.obstacles
@@ -43,6 +49,7 @@ class Comparison:
         if self.changes:
             lines.append("Other differences:" if self.obstacles else "Differences:")
             lines += [f"  {change}" for change in self.changes]
+        lines += [f"Note: {remark}." for remark in self.remarks]
         return "\n".join(lines)
 
 
@@ -50,12 +57,15 @@ def compare(old: Model, new: Model) -> Comparison:
     """Whether `new` can stand in for `old` wherever that is wired, and how they differ.
 
     It can if it has each port of `old` with the same sites, states and ranges, and agrees on all that they share.
+    It may lack an event, which earns a remark.
     """
     if not (isinstance(old, Model) and isinstance(new, Model)):
         raise UsageError("compare takes two models; read each with compose.load")
     pair = Pair.of(old, new)
     obstacles = [*pair.misfits(old.ports), *pair.disputes(old.ports), *pair.initial_differences(old.ports)]
-    return Comparison(pair.old.name, pair.new.name, tuple(dict.fromkeys(obstacles)), tuple(pair.changes()))
+    obstacles += pair.miscast_roles()
+    changes, remarks = tuple(pair.changes()), tuple(pair.lost_events())
+    return Comparison(pair.old.name, pair.new.name, tuple(dict.fromkeys(obstacles)), changes, remarks)
 
 
 @attrs.frozen
@@ -85,12 +95,46 @@ class Pair:
             if name not in new.ports:
                 yield f"{new.name} has no port {name} (it has {', '.join(new.ports) or 'none'})"
                 continue
-            feet = old.ports[name].foot(old.signature), new.ports[name].foot(new.signature)
-            yield from (f"port {name}: {found}" for found in differences(*feet, (old.name, new.name)))
+            yield from (f"port {name}: {found}" for found in self._port_misfits(name))
         for key, ours, theirs in self._shared(ports, "variable"):
             one, other = old.variables[ours[1]].arguments, new.variables[theirs[1]].arguments
             if one != other:
                 yield f"{key[1]} takes ({', '.join(one)}) in {old.name}, but ({', '.join(other)}) in {new.name}"
+
+    def _port_misfits(self, name: str) -> Iterator[str]:
+        """A port that asks only for what it names can give way to one that asks for less."""
+        old, new = self.old, self.new
+        ours, theirs = old.ports[name].foot(old.signature), new.ports[name].foot(new.signature)
+        if old.ports[name].is_partial and new.ports[name].is_partial:
+            ours = within(ours, theirs)
+        elif old.ports[name].is_partial:
+            yield f"only {old.name} ends it in ..., to ask only for what it names"
+        yield from differences(ours, theirs, (old.name, new.name))
+
+    def miscast_roles(self) -> Iterator[str]:
+        """Where a module that shares an event with the old one may be unable to share it with the new."""
+        old, new = self.old, self.new
+        agents = {ours[1]: theirs[1] for _, ours, theirs in self._shared(old.ports, "agent")}
+        for key, ours, theirs in self._shared(old.ports, "event"):
+            has_rules = _has_rule(new, theirs[1])
+            for role, kind in old.events[ours[1]].roles.items():
+                other = new.events[theirs[1]].roles.get(role)
+                if other is None and has_rules:
+                    yield f"only {old.name} has the role {role} of event {key[1]}"
+                elif other is not None and kind.agent in agents and agents[kind.agent] != other.agent:
+                    yield from self._disagreement(f"the role {role} of event {key[1]}", kind.agent, other.agent)
+
+    def lost_events(self) -> Iterator[str]:
+        old, new = self.old, self.new
+        for name, port in old.ports.items():
+            if name not in new.ports:
+                continue
+            for event in port.names("event"):
+                ours, theirs = port.leg["event", event], new.ports[name].leg.get(("event", event))
+                if theirs is None:
+                    yield f"only {old.name} has the event {event} on port {name}, so {new.name} has no part in it"
+                elif _has_rule(old, ours[1]) and not _has_rule(new, theirs[1]):
+                    yield f"only {old.name} has a rule for the event {event} on port {name}"
 
     def disputes(self, ports: Collection[str]) -> Iterator[str]:
         """What closing refuses, unless the assembly sets it."""
@@ -136,6 +180,7 @@ class Pair:
                 texts = _value_text(old, name, values[0]), _value_text(new, name, values[1])
                 yield from self._disagreement(name, *texts)
         yield from self._rule_changes()
+        yield from self._event_changes()
         yield from self._intervention_changes()
 
     def _intervention_changes(self) -> Iterator[str]:
@@ -151,7 +196,7 @@ class Pair:
 
     def _rule_changes(self) -> Iterator[str]:
         """Rules are told apart by what they do, whatever their labels."""
-        ours, theirs = _rules_by_action(self.old), _rules_by_action(self.new)
+        ours, theirs = _rules_by_action(self.old.rules), _rules_by_action(self.new.rules)
         for model, own, other in ((self.old, ours, theirs), (self.new, theirs, ours)):
             if only := [f"'{rule.label}'" for action, rules in own.items() if action not in other for rule in rules]:
                 yield f"only {model.name} has {_some_rules(only)}"
@@ -164,12 +209,46 @@ class Pair:
         if differing:
             yield f"the rate differs in {_some_rules(differing)}"
 
+    def _event_changes(self) -> Iterator[str]:
+        old, new = without_unused_events(self.old), without_unused_events(self.new)
+        ours, theirs = _rules_by_action(old.riders, with_roles=True), _rules_by_action(new.riders, with_roles=True)
+        for model, other, own, others in ((old, new, ours, theirs), (new, old, theirs, ours)):
+            yield from _only(model, "rides on or counts the events", list(model.events), other.events)
+            if only := [str(rider) for action, riders in own.items() if action not in others for rider in riders]:
+                yield f"only {model.name} has {counted(len(only), 'rider')}: {first_few(only, _RULES_SHOWN)}"
+        for action, riders in ours.items():
+            if action in theirs and _rates_text(riders) != _rates_text(theirs[action]):
+                rider = attrs.evolve(riders[0], formula=ONE)
+                yield f"the factor differs in {rider} ({_rates_text(riders)}, now {_rates_text(theirs[action])})"
+        yield from self._casting_changes(old, new)
 
-def _rules_by_action(model: Model) -> dict[tuple[SiteGraph, str], list[Rule]]:
+    def _casting_changes(self, old: Model, new: Model) -> Iterator[str]:
+        """Rules that both have, but that riders or counts would meet differently."""
+        if old.events != new.events:
+            return
+        theirs = _rules_by_action(new.rules)
+        recast = []
+        for action, rules in _rules_by_action(old.rules).items():
+            if action in theirs and _castings(rules) != _castings(theirs[action]):
+                recast.append(f"'{rules[0].label}'")
+        if recast:
+            yield f"the events or the roles differ in {_some_rules(recast)}"
+
+
+def _has_rule(model: Model, event: str) -> bool:
+    return any(event in rule.events for rule in model.rules)
+
+
+def _castings(rules: list[Rule]) -> set[SiteGraph]:
+    return {canonical(overlay_with_roles(rule)) for rule in rules}
+
+
+def _rules_by_action(given: Iterable[Rule], with_roles: bool = False) -> dict[tuple[SiteGraph, str], list[Rule]]:
     rules: dict[tuple[SiteGraph, str], list[Rule]] = {}
-    for rule in model.rules:
+    for rule in given:
         tokens = ", ".join(sorted(f"{amount} {token}" for token, amount in rule.tokens))
-        rules.setdefault((rule.canonical(), tokens), []).append(rule)
+        change = canonical(overlay_with_roles(rule)) if with_roles else rule.canonical()
+        rules.setdefault((change, tokens), []).append(rule)
     return rules
 
 

@@ -8,16 +8,19 @@ from typing import NamedTuple
 
 from compose.expressions.trees import Amount, Apply, Call, Count, Expr, Local, Name, Number, Read, negated
 from compose.graphs.canonical import canonical
-from compose.graphs.sitegraph import Draft, SiteGraph
+from compose.graphs.sitegraph import Agent, Draft, Site, SiteGraph
 from compose.model.interventions.order_conflicts import ranks
 from compose.model.model import Model
 from compose.model.parts import Effect, Intervention
+from compose.rules.riders import Rider
 from compose.rules.rule import Rule
 from compose.rules.span import Span
 from compose.signatures.renaming import Key
 from compose.signatures.signature import Signature
 
 Mention = Key | SiteGraph
+ROLE_MARK = "@"
+"""An agent that plays a role has a site named by this mark, the event, a space and the role."""
 
 
 class Fact(NamedTuple):
@@ -31,6 +34,8 @@ def facts(model: Model) -> Iterator[Fact]:
     """All that the model says, its ports aside. Labels of rules and the modules they came from say nothing."""
     yield from _signature_facts(model.signature)
     yield from (_Writer().fact_of_rule(rule) for rule in model.rules)
+    yield from rider_facts(model.riders)
+    yield from _event_facts(model)
     for name, variable in model.variables.items():
         yield Fact(("variable", len(variable.arguments)), (("variable", name),))
         for formula in variable.formulas():
@@ -43,6 +48,18 @@ def facts(model: Model) -> Iterator[Fact]:
     for posterior in model.posteriors:
         for name, draws in posterior.draws.items():
             yield Fact(("posterior", posterior.weights, draws), (("variable", name),))
+
+
+def rider_facts(riders: Iterable[Rider]) -> Iterator[Fact]:
+    return (_Writer().fact_of_rule(rider) for rider in riders)
+
+
+def _event_facts(model: Model) -> Iterator[Fact]:
+    for name, event in model.events.items():
+        yield Fact("event", (("event", name),))
+        for role, kind in event.roles.items():
+            yield Fact("role", (("event", name), ("role", name, role), ("agent", kind.agent)))
+    yield from (Fact("count", (("event", event), ("token", token))) for event, token in model.tallies)
 
 
 def intervention_facts(model: Model, order: Iterable[int]) -> Iterator[Fact]:
@@ -62,12 +79,15 @@ def port_facts(model: Model, exact: bool) -> Iterator[Fact]:
     """Where each port stands among inputs and outputs and what it reaches; if `exact`, by which names of its own."""
     for name, port in model.ports.items():
         sides = (tuple(i for i, other in enumerate(side) if other == name) for side in (model.inputs, model.outputs))
-        yield Fact(("port", *sides), (("port", name),))
+        yield Fact(("port", *sides, exact and port.is_partial), (("port", name),))
         for own, image in port.leg.items():
             yield Fact(("leg", own if exact else None), (("port", name), image))
             if exact and image[0] == "site":
                 for state in model.signature.agents[image[1]][image[2]].states:
                     yield Fact(("leg", own, state), (("port", name), ("state", *image[1:], state)))
+            if exact and image[0] == "event":
+                for role in model.events[image[1]].roles:
+                    yield Fact(("leg", own, role), (("port", name), ("role", image[1], role)))
 
 
 def _signature_facts(signature: Signature) -> Iterator[Fact]:
@@ -100,6 +120,18 @@ def _with_reads(overlay: SiteGraph, reads: Iterable[Read], numbers: Mapping[str,
         if read.name in numbers:
             draft.set(read.agent, f"={read.site}", counter=(numbers[read.name],) * 2)
     return draft.graph()
+
+
+def overlay_with_roles(rule: Rule) -> SiteGraph:
+    """The rule's events are marked on an agent of their own, which has no type."""
+    overlay = rule.overlay()
+    if not rule.events:
+        return overlay
+    sites = [list(agent.sites) for agent in overlay]
+    for role in rule.roles:
+        sites[rule.place_of(role)].append(Site(f"{ROLE_MARK}{role.event} {role.name}", state="present"))
+    events = Agent.unchecked("", (Site(f"{ROLE_MARK}{event} ", state="present") for event in set(rule.events)))
+    return SiteGraph.unchecked([*map(Agent.unchecked, (agent.type for agent in overlay), sites), events])
 
 
 class _Writer:
@@ -145,8 +177,8 @@ class _Writer:
     def _rule(self, rule: Rule) -> Hashable:
         texts = tuple(map(self.text, (rule.formula, rule.unary, rule.horizon, *(amount for _, amount in rule.tokens))))
         self.mentions += [("token", token) for token, _ in rule.tokens]
-        self.mentions.append(_with_reads(rule.overlay(), rule.reads, self.locals))
-        return "rule", texts
+        self.mentions.append(_with_reads(overlay_with_roles(rule), rule.reads, self.locals))
+        return "rider" if isinstance(rule, Rider) else "rule", texts
 
     def _effect(self, effect: Effect) -> Hashable:
         if effect.target:

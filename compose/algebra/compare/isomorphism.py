@@ -11,7 +11,8 @@ from typing import Literal
 
 import attrs
 
-from compose.algebra.compare.facts import Fact, facts, normal_form, port_facts
+from compose.algebra.compare.events import role_keys, with_roles_renamed, without_unused_events
+from compose.algebra.compare.facts import ROLE_MARK, Fact, facts, normal_form, port_facts
 from compose.base.errors import ModelError, UsageError
 from compose.graphs.matching import GraphPair, matchings
 from compose.graphs.sitegraph import Bond, BoundTo, Site, SiteGraph
@@ -28,8 +29,8 @@ _DEAD_ENDS = 20_000
 class Isomorphism:
     """A witness. `names` gives the target's name for each thing that the source names otherwise.
 
-    Its keys are ("agent", A), ("site", A, x), ("state", A, x, p), ("token", t), ("variable", k), ("observable", o)
-    and ("port", p), all in the source's names.
+    Its keys are ("agent", A), ("site", A, x), ("state", A, x, p), ("token", t), ("variable", k), ("observable", o),
+    ("event", e), ("role", e, r) and ("port", p), all in the source's names.
     """
 
     source: Model = attrs.field(repr=False)
@@ -41,17 +42,18 @@ class Isomorphism:
     def is_valid(self) -> bool:
         """Whether these names really turn the source into the target."""
         renaming = Renaming(self.names)
-        keys = set(_keys(self.source))
-        if len(set(map(renaming.key, keys))) < len(keys):
+        source, target = (without_unused_events(model, self.ports == "exact") for model in (self.source, self.target))
+        keys = set(_keys(source))
+        if len({(key[:-1], renaming.name(*key)) for key in keys}) < len(keys):
             return False
-        carried = self.source.carried(renaming)
+        carried = with_roles_renamed(source, renaming).carried(renaming)
         carried = attrs.evolve(
             carried,
             ports={renaming.name("port", name): port for name, port in carried.ports.items()},
             inputs=tuple(renaming.name("port", name) for name in carried.inputs),
             outputs=tuple(renaming.name("port", name) for name in carried.outputs),
         )
-        return normal_form(_facts(carried, self.ports)) == normal_form(_facts(self.target, self.ports))
+        return normal_form(_facts(carried, self.ports)) == normal_form(_facts(target, self.ports))
 
 
 def isomorphism(a: Model, b: Model, ports: Ports = True, *, closed: bool = False) -> Isomorphism | None:
@@ -60,6 +62,7 @@ def isomorphism(a: Model, b: Model, ports: Ports = True, *, closed: bool = False
     A module's interventions must keep their order where they can fall due together and do not commute.
     Each input and output of `a` must go to the one in the same position of `b`, unless `ports` is false. With
     `ports="exact"` the two must also use the same names within each port, so that either glues where the other does.
+    An event or a role that nothing rides on or counts makes no difference, unless ports are exact and one lists it.
     Formulas are compared as written: `2 * k` is not `k + k`. With `closed`, both are first closed, which spells out
     defaults, histograms and rate functions and drops the ports, as exporting does.
     """
@@ -70,12 +73,13 @@ def isomorphism(a: Model, b: Model, ports: Ports = True, *, closed: bool = False
     if closed:
         a, b = spelt_out(close(a)), spelt_out(close(b))
     unchanged = Isomorphism(a, b, {}, ports)
-    if set(_keys(a)) == set(_keys(b)) and unchanged.is_valid:
+    first, second = (without_unused_events(model, ports == "exact") for model in (a, b))
+    if set(_keys(first)) == set(_keys(second)) and unchanged.is_valid:
         return unchanged
     pair = GraphPair()
-    ours = _Encoder(pair).add(_facts(a, ports))
+    ours = _Encoder(pair).add(_facts(first, ports))
     pair.start_second()
-    keys = ours | _Encoder(pair).add(_facts(b, ports))
+    keys = ours | _Encoder(pair).add(_facts(second, ports))
 
     def same_name(one: int, other: int) -> bool:
         return keys[one][-1] == keys[other][-1]
@@ -94,6 +98,7 @@ def isomorphism(a: Model, b: Model, ports: Ports = True, *, closed: bool = False
 def _keys(model: Model) -> Iterator[Key]:
     yield from model.keys()
     yield from (("state", agent, site, state) for agent, site, kind in model.signature.sites() for state in kind.states)
+    yield from role_keys(model)
     yield from (("port", name) for name in model.ports)
 
 
@@ -129,7 +134,8 @@ class _Encoder:
         agents, sites = [], {}
         for position, agent in enumerate(graph):
             agents.append(self.pair.add(("agent", sizes[position])))
-            self.pair.link(agents[-1], "type", self._name("agent", agent.type))
+            if agent.type:
+                self.pair.link(agents[-1], "type", self._name("agent", agent.type))
             for site in agent.sites:
                 sites[position, site.name] = self._site(agent.type, site)
                 self.pair.link(agents[-1], "has", sites[position, site.name])
@@ -141,6 +147,10 @@ class _Encoder:
     def _site(self, agent: str, site: Site) -> int:
         mark, name = site.name[0], site.name[1:]
         node = self.pair.add(("site", mark, None if isinstance(site.link, Bond | BoundTo) else site.link, site.counter))
+        if mark == ROLE_MARK:
+            event, _, role = name.rpartition(" ")
+            self.pair.link(node, "type", self._name("role", event, role) if role else self._name("event", event))
+            return node
         if name:
             self.pair.link(node, "type", self._name("site", agent, name))
         if name and site.state is not None:
