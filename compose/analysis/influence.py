@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+import attrs
 import networkx as nx
 
 from compose.base.files import PathLike
-from compose.expressions.trees import Amount, Clock, Count, Expr, Name
+from compose.expressions.trees import ONE, Amount, Clock, Count, Expr, Name
 from compose.formats.loading import as_model
 from compose.graphs.canonical import canonical
 from compose.graphs.embeddings import Embedding
 from compose.graphs.overlaps import overlap_along, overlaps
-from compose.graphs.sitegraph import FREE, BoundTo, SiteGraph
+from compose.graphs.sitegraph import FREE, Agent, BoundTo, SiteGraph
 from compose.model.model import Model
 from compose.model.outline import Outline, outline
 from compose.model.rule_selection import rule_labels
@@ -47,6 +49,9 @@ def influence_map(model: Model | PathLike) -> nx.MultiDiGraph:
     A rule "enables" or "disables" another if, in some mixture, it makes or breaks a match of it. It has an effect on
     the "rate" if it can change a counter, count or token that the rate reads, or a bond where the rate is unary. No
     influence is left out, but the mixture that shows one may be out of reach of the initial state.
+
+    What a rider changes is an effect of each rule that it rides on. A change to what a rider tests, or to what its
+    factor reads, has an effect on the "rate" of those rules.
     """
     model = as_model(model)
     known = outline(model)
@@ -55,8 +60,9 @@ def influence_map(model: Model | PathLike) -> nx.MultiDiGraph:
     for label, rule in zip(labels, model.rules, strict=True):
         graph.add_node(label, module=rule.module, rule=rule)
     listeners = _Listeners(known)
-    for label, rule in zip(labels, known.rules, strict=True):
-        for target, effect in sorted(set(listeners.affected_by(rule))):
+    for number, label in enumerate(labels):
+        effects = {found for rule in known.amalgams(number) for found in listeners.affected_by(rule)}
+        for target, effect in sorted(effects):
             graph.add_edge(label, labels[target], effect, effect=effect)
     return graph
 
@@ -76,6 +82,7 @@ class _Listeners:
         self.patterns: dict[Topic, set[SiteGraph]] = defaultdict(set)
         self.matching: dict[SiteGraph, set[int]] = defaultdict(set)
         self.counting: dict[SiteGraph, set[int]] = defaultdict(set)
+        self.riding: dict[Topic, set[tuple[SiteGraph, int]]] = defaultdict(set)
         self.readings: dict[BoundTo, list[_Reading]] = defaultdict(list)
         self.tokens: dict[str, set[int]] = defaultdict(set)
         self.unary = [number for number, rule in enumerate(known.rules) if rule.unary is not None]
@@ -83,14 +90,31 @@ class _Listeners:
         for number, rule in enumerate(known.rules):
             for case in admissible_cases(rule, self.signature):
                 self._add_pattern(case.left, self.matching, number)
-            self._add_readings(rule, number)
-            for node in _read_by_rate(rule, known):
-                if isinstance(node, Count):
-                    self._add_pattern(node.pattern, self.counting, number)
-                elif isinstance(node, Amount):
-                    self.tokens[node.token].add(number)
-                elif node == Clock("E"):
-                    self.event_counting.add(number)
+            self._add_rate(rule, known, number)
+            for case in _ridden_cases(known, number):
+                self._add_rider_tests(case.left, rule.left, number)
+                self._add_rate(case, known, number)
+
+    def _add_rate(self, rule: Rule, known: Outline, number: int) -> None:
+        self._add_readings(rule, number)
+        for node in _read_by_rate(rule, known):
+            if isinstance(node, Count):
+                self._add_pattern(node.pattern, self.counting, number)
+            elif isinstance(node, Amount):
+                self.tokens[node.token].add(number)
+            elif node == Clock("E"):
+                self.event_counting.add(number)
+
+    def _add_rider_tests(self, ridden: SiteGraph, alone: SiteGraph, number: int) -> None:
+        """`ridden` is the left side where a rider matches. Only what it tests beyond `alone` is the rider's doing."""
+        possible = within_bounds(ridden, self.signature)
+        if possible is None:
+            return
+        for positions in possible.components():
+            component = canonical(possible.restricted(positions))
+            for position in positions:
+                for topic in _further_topics(ridden, alone, position):
+                    self.riding[topic].add((component, number))
 
     def _add_pattern(self, pattern: SiteGraph, users: dict[SiteGraph, set[int]], number: int) -> None:
         possible = within_bounds(pattern, self.signature)
@@ -116,6 +140,10 @@ class _Listeners:
                 if any(_differs(pattern, found) for found in encounters(rule, pattern, self.signature)):
                     yield from ((number, effect) for number in self.matching.get(pattern, ()))
                     yield from ((number, "rate") for number in self.counting.get(pattern, ()))
+        for pattern, number in {entry for topic in topics for entry in self.riding.get(topic, ())}:
+            ways = itertools.chain(gains(rule, pattern, self.signature), losses(rule, pattern, self.signature))
+            if any(_differs(pattern, found) for found in ways):
+                yield number, "rate"
         yield from ((number, "rate") for number in self._rates_changed(rule))
 
     def _rates_changed(self, rule: Rule) -> Iterator[int]:
@@ -140,6 +168,25 @@ class _Listeners:
         return False
 
 
+def _ridden_cases(known: Outline, number: int) -> Iterator[Rule]:
+    """The rule with each of its riders alone, where that rider matches."""
+    for rider in known.source.riders:
+        if rider.event in known.rules[number].events:
+            # Only a rider that changes something has its tests written into the left side.
+            splitting = attrs.evolve(rider, tokens=[("", ONE)])
+            yield from (case for case in known.amalgams(number, [splitting]) if case.ridden_by)
+
+
+def _further_topics(ridden: SiteGraph, alone: SiteGraph, position: int) -> Iterator[Topic]:
+    agent = ridden[position]
+    if position >= len(alone):
+        yield from _topics_of(agent)
+        return
+    for site in agent.sites:
+        before = alone[position].site(site.name)
+        yield from ((agent.type, site.name, f) for f in FIELDS if getattr(site, f) != getattr(before, f))
+
+
 def _read_by_rate(rule: Rule, known: Outline) -> set[Expr]:
     """What a rate reads, and all that is read by an intervention which sets one of those variables or tokens."""
     read = set(known.reached(rule.formula, rule.unary, rule.horizon))
@@ -160,9 +207,12 @@ def _differs(pattern: SiteGraph, found: Encounter) -> bool:
 
 
 def _topics_tested(pattern: SiteGraph) -> Iterable[Topic]:
-    for agent in pattern:
-        yield (agent.type,)
-        yield from ((agent.type, s.name, field) for s in agent.sites for field in FIELDS if getattr(s, field))
+    return (topic for agent in pattern for topic in _topics_of(agent))
+
+
+def _topics_of(agent: Agent) -> Iterator[Topic]:
+    yield (agent.type,)
+    yield from ((agent.type, s.name, field) for s in agent.sites for field in FIELDS if getattr(s, field))
 
 
 def _topics_changed(rule: Rule, signature: Signature) -> Iterator[Topic]:

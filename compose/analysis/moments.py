@@ -20,7 +20,7 @@ from compose.base.errors import ModelError, UsageError
 from compose.base.files import PathLike
 from compose.expressions.evaluation import evaluate_with, is_constant
 from compose.expressions.symbolic import to_sympy
-from compose.expressions.trees import TIME, Amount, Call, Clock, Count, Expr, Name, Number
+from compose.expressions.trees import TIME, Amount, Call, Clock, Count, Expr, Name, Number, Read
 from compose.formats.loading import as_model
 from compose.graphs.canonical import canonical
 from compose.graphs.embeddings import Embedding
@@ -31,6 +31,8 @@ from compose.model.model import Model
 from compose.model.naming import resolve
 from compose.model.outline import Outline, outline
 from compose.model.values import constant_values, known_value
+from compose.rules.conditions import state_reads, with_states_spelt_out
+from compose.rules.counter_values import matched_values
 from compose.rules.interaction import gains, losses
 from compose.rules.refinement import pinned, within_bounds
 from compose.rules.rule import Rule
@@ -98,10 +100,11 @@ def moment_equation(model: Model | PathLike, pattern: str | SiteGraph) -> Moment
     known = outline(model)
     graph = _pattern_named(known.source, pattern)
     algebra = _Algebra(known)
+    rules = [rule for position in range(len(known.rules)) for rule in known.amalgams(position)]
     terms = [
         number * algebra.drift(rule, union)
         for union, number in _as_embeddings(graph, known.signature).items()
-        for rule in known.rules
+        for rule in rules
     ]
     count = algebra.count(graph)
     drift = sympy.Add(*terms)
@@ -185,6 +188,9 @@ class _Algebra:
         signed = list(itertools.islice(self._signed_matches(rule, pattern), _MOST_TERMS + 1))
         if not signed:
             return sympy.S.Zero
+        if states := state_reads(rule, self.signature):
+            self._check_cases(rule, states, len(signed))
+            return sympy.Add(*(self.drift(case, pattern) for case in with_states_spelt_out(rule, self.signature)))
         if len(signed) > _MOST_TERMS:
             raise TooManyTerms(
                 f"rule '{rule.label}' changes {Count(pattern)} in more ways than the limit of {_MOST_TERMS:,}",
@@ -197,6 +203,15 @@ class _Algebra:
                 f"{Count(pattern)} has no moment equation: rule '{rule.label}' changes it {fault}", rule.place
             )
         return sympy.Add(*(sign * term for sign, match in signed for term in self._propensities(rule, match)))
+
+    def _check_cases(self, rule: Rule, states: list[Read], ways: int) -> None:
+        cases = math.prod(len(matched_values(rule.left, (agent, site), self.signature)) for _, agent, site in states)
+        if cases * ways > _MOST_TERMS:
+            raise TooManyTerms(
+                f"the equation would have terms for each case that the riders of rule '{rule.label}' tell apart, "
+                f"which is more than the limit of {_MOST_TERMS:,}",
+                rule.place,
+            )
 
     def _signed_matches(self, rule: Rule, pattern: SiteGraph) -> Iterator[tuple[int, Embedding]]:
         for way in gains(rule, pattern, self.signature):

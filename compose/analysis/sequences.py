@@ -15,6 +15,8 @@ from compose.rules.rule import Rule
 def composites(model: Model | PathLike, first: str, second: str) -> list[Rule]:
     """The sequential composites of the two rules so named: one for each way in which the second can follow the first.
 
+    A rule that has riders takes part with them, in each of the cases that they tell apart.
+
     >>> from compose import parse
     >>> model = parse("%agent: A(x{a b c}) 'one' A(x{a/b}) @ j 'two' A(x{b/c}) @ k")
     >>> print(*composites(model, "one", "two"), sep="\\n")
@@ -23,8 +25,8 @@ def composites(model: Model | PathLike, first: str, second: str) -> list[Rule]:
     """
     model = as_model(model)
     known = outline(model)
-    earlier, later = (known.rules[_position(model, name)] for name in (first, second))
-    return list(sequential_composites(earlier, later, known.signature))
+    earlier, later = (known.plain_rules(_position(model, name)) for name in (first, second))
+    return [rule for one in earlier for other in later for rule in sequential_composites(one, other, known.signature)]
 
 
 def _position(model: Model, name: str) -> int:

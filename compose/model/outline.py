@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
 import attrs
 
 from compose.base import limits
+from compose.base.errors import ModelError
 from compose.expressions.evaluation import evaluate_with, is_constant
 from compose.expressions.trees import Call, Expr, Name, Number
 from compose.graphs.sitegraph import Agent, SiteGraph
 from compose.model.model import Model
 from compose.model.strata.restriction import with_strata_spelt_out
-from compose.model.values import check_acyclic, known_values
+from compose.model.values import check_acyclic, known_value, known_values
+from compose.rules.amalgamation import amalgams
 from compose.rules.completion import completed_rule
+from compose.rules.conditions import with_states_spelt_out
+from compose.rules.riders import Rider
 from compose.rules.rule import Rule
 from compose.signatures.signature import Range, Signature, SiteType
 
@@ -23,8 +28,8 @@ _WIDEST = Range(Number(-limits.COUNTER_MAGNITUDE), Number(limits.COUNTER_MAGNITU
 
 @attrs.frozen
 class Outline:
-    """`rules` are complete, as in a closed model. A counter whose bounds are open has the widest range, is listed in
-    `unbounded`, and has no value in a new agent if its minimum is open.
+    """`rules` are the source's, complete but without their riders. A counter whose bounds are open has the widest
+    range, is listed in `unbounded`, and has no value in a new agent if its minimum is open.
     """
 
     source: Model
@@ -43,6 +48,39 @@ class Outline:
                 if isinstance(node, Name | Call) and node.name not in seen and node.name in self.source.variables:
                     seen.add(node.name)
                     pending += self.source.variables[node.name].formulas()
+
+    def amalgams(self, position: int, riders: Sequence[Rider] | None = None) -> list[Rule]:
+        """A rule with these riders, by default all, as a closed model would have it. Its locals may read states."""
+        rule = self.source.rules[position]
+        own = [rider for rider in (self.source.riders if riders is None else riders) if rider.event in rule.events]
+        if not own:
+            return [self.rules[position]]
+        for rider in own:
+            self._check_first_values(rule, rider)
+        parts = self.reached(rule.formula, rule.unary)
+        may_be_infinite = any(known_value(part, self.constants) == math.inf for part in parts)
+        return [_without_guesses(case) for case in amalgams(rule, own, self.signature, may_be_infinite)]
+
+    def plain_rules(self, position: int) -> list[Rule]:
+        """A rule with its riders, as plain Kappa rules that share out its matches."""
+        return [case for amalgam in self.amalgams(position) for case in with_states_spelt_out(amalgam, self.signature)]
+
+    def _check_first_values(self, rule: Rule, rider: Rider) -> None:
+        created = {
+            role.name: rule.right[role.position] for role in rule.roles if role.is_new and role.event == rider.event
+        }
+        used = {(agent, site) for _, agent, site in rider.reads} | {(agent, site) for agent, site, _ in rider.steps}
+        for role in rider.roles:
+            if (agent := created.get(role.name)) is None:
+                continue
+            for site, kind in self.signature.agents[agent.type].items():
+                is_guessed = kind.is_counter and kind.ranges[0].low == _WIDEST.low and not agent.site(site).counter
+                if is_guessed and ((role.position, site) in used or rider.left[role.position].site(site).counter):
+                    raise ModelError(
+                        f"this rider needs counter {site} of the {agent.type} that rule '{rule.label}' creates, "
+                        "but its minimum is still open",
+                        rider.place,
+                    )
 
 
 def outline(model: Model) -> Outline:

@@ -122,13 +122,21 @@ class InfectionFree:
         start, species = self._onset.state, self._onset.species
         state = np.where(self.free, start, 0.0)
         for case in np.flatnonzero((start > 0) & ~self.free & species):
-            distance = distances(self._conversions.T, np.arange(len(start)) == case)
-            distance[~(self.free & species)] = math.inf
+            distance = self._distances_back(np.arange(len(start)) == case)
+            if math.isinf(distance.min()) and self._onset.model.source.riders:
+                # A rider may mark every case that infection makes, and the first cases have no such mark.
+                distance = self._distances_back(self._onset.alike_but_for_riders(int(case)) & ~self.free)
             if math.isfinite(distance.min()):
                 nearest = distance == distance.min()
                 shares = np.where(nearest, start if start[nearest].any() else 1.0, 0.0)
                 state += start[case] * shares / shares.sum()
         return state
+
+    def _distances_back(self, cases: np.ndarray) -> np.ndarray:
+        """The steps from each uninfected species to the nearest of these."""
+        distance = distances(self._conversions.T, cases)
+        distance[~(self.free & self._onset.species)] = math.inf
+        return distance
 
     def _relaxed(self) -> np.ndarray | None:
         """What the relevant turn into moves too, to tell a population that dies out from one that is all vaccinated."""

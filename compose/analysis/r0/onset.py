@@ -11,12 +11,13 @@ import numpy as np
 from scipy import sparse
 
 from compose.expressions.trees import Amount, Count, Expr, Name
-from compose.graphs.sitegraph import SiteGraph
+from compose.graphs.sitegraph import Agent, Bond, SiteGraph
 from compose.meanfield import solvers
 from compose.meanfield.fluxes import Flux, incidence
 from compose.meanfield.interventions import Course
 from compose.meanfield.rate_equations import RateEquations
 from compose.model.parts import Intervention
+from compose.rules.interaction import changed_fields
 from compose.rules.rule import Rule
 
 _MOST_JOINED_ROWS = 4_000_000
@@ -94,6 +95,16 @@ class Onset:
     def matches(self, pattern: SiteGraph) -> np.ndarray:
         """The number of embeddings of a connected pattern in each species."""
         return np.bincount(self._system.network.side_of(pattern).species, minlength=self.size)
+
+    def alike_but_for_riders(self, species: int) -> np.ndarray:
+        """The species that differ from this one only at sites which riders write."""
+        riders = self.model.riders
+        written = {(rider.left[agent].type, site) for rider in riders for agent, site, _ in changed_fields(rider)}
+        agents = []
+        for agent in self._system.network.catalogue.graph(species):
+            kept = [s for s in agent.sites if isinstance(s.link, Bond) or (agent.type, s.name) not in written]
+            agents.append(Agent(agent.type, kept))
+        return self.matches(SiteGraph(agents)) > 0
 
     def sums(self, leaf: Expr) -> list[np.ndarray]:
         """A count or a token as a product of sums, each with a coefficient for every coordinate."""
