@@ -10,6 +10,7 @@ from compose.model.dependence import Dependence
 from compose.model.interventions.commutation import EVERYTHING, Footprint
 from compose.model.interventions.timing import Occasions, exclude_each_other, thresholds
 from compose.model.model import Model
+from compose.rules.rule import Rule
 
 
 class Precedence:
@@ -79,9 +80,16 @@ class Precedence:
             return False
         match [list(thresholds(condition, self._dependence)) for condition in conditions]:
             case [[(Count(pattern), low)], [(Count(same), high)]] if pattern == same and len(pattern) == 1:
-                largest_change = max((len(rule.left) + len(rule.right) for rule in self._model.rules), default=0)
-                return abs(high - low) > largest_change
+                return abs(high - low) > _most_agents_in_an_event(self._model)
         return False
+
+
+def _most_agents_in_an_event(model: Model) -> int:
+    def size(rule: Rule) -> int:
+        riders = [rider for rider in model.riders if rider.event in rule.events]
+        return sum(len(part.left) + len(part.right) for part in (rule, *riders))
+
+    return max(map(size, model.rules), default=0)
 
 
 def ranks(model: Model) -> list[int]:

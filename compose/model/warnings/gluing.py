@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 
 from compose.model.model import Model
 from compose.model.parts import Note
+from compose.rules.morphism import changes_nothing
+from compose.rules.riders import Rider
 from compose.rules.rule import Rule
 from compose.signatures.signature import Signature
 
@@ -32,9 +34,14 @@ def _repeated_rules(parts: Mapping[str, Model]) -> Iterator[Note]:
     first: dict[object, tuple[str, Rule]] = {}
     for module, part in parts.items():
         for rule in part.rules:
-            owner, earlier = first.setdefault((rule.canonical(), frozenset(rule.tokens)), (module, rule))
+            owner, earlier = first.setdefault(_action(rule), (module, rule))
             if owner != module:
                 yield Note(f"'{earlier.label}' and '{rule.label}' are the same rule, so their rates add", rule.place)
+
+
+def _action(rule: Rule) -> object:
+    """A rule that changes nothing by itself does what rides on its events."""
+    return rule.canonical(), frozenset(rule.tokens), frozenset(rule.events if changes_nothing(rule) else ())
 
 
 def _foreign_bonds(parts: Mapping[str, Model], signature: Signature) -> Iterator[Note]:
@@ -45,8 +52,9 @@ def _foreign_bonds(parts: Mapping[str, Model], signature: Signature) -> Iterator
         for rule in part.all_rules():
             for agent in dict.fromkeys(rule.left[position].type for position in rule.span.deleted):
                 if unseen := [site for site in bonded.get(agent, ()) if site not in part.signature.agents[agent]]:
+                    subject = f"this rider on {rule.event}" if isinstance(rule, Rider) else f"rule '{rule.label}'"
                     yield Note(
-                        f"rule '{rule.label}' deletes a {agent}, and so frees what another module has bonded to it "
+                        f"{subject} deletes a {agent}, and so frees what another module has bonded to it "
                         f"at {', '.join(unseen[:6])}, which '{module}' cannot see",
                         rule.place,
                         hazard=True,

@@ -11,6 +11,7 @@ from compose.model.model import Model
 from compose.model.parts import Note
 from compose.model.strata.apportioning import as_written
 from compose.model.values import constant_values
+from compose.rules.riders import Rider
 
 
 def negative_amounts(model: ClosedModel) -> Iterator[Note]:
@@ -33,7 +34,9 @@ def _differences(formula: Expr) -> Iterator[frozenset[Expr]]:
 
 
 def empty_for_ever(model: Model) -> Iterator[Note]:
-    from_nothing = any(not rule.left and (rule.right or rule.tokens) for rule in model.all_rules())
+    unprompted = {event for rule in model.rules if not rule.left for event in rule.events}
+    able = (rule for rule in model.all_rules() if not isinstance(rule, Rider) or rule.event in unprompted)
+    from_nothing = any(not rule.left and (rule.right or rule.tokens) for rule in able)
     sets_token = any(effect.kind == "token" for step in model.interventions for effect in step.effects)
     if model.signature.agents and not (model.inits or from_nothing or sets_token):
         yield Note(
@@ -43,6 +46,7 @@ def empty_for_ever(model: Model) -> Iterator[Note]:
 
 
 def idle_rules(model: Model) -> Iterator[Note]:
+    """A rule of an event is there for what may ride on it."""
     for rule in model.rules:
-        if rule.left == rule.span.context == rule.right and not (rule.steps or rule.tokens):
+        if rule.left == rule.span.context == rule.right and not (rule.steps or rule.tokens or rule.events):
             yield Note(f"rule '{rule.label}' changes nothing; a change is written as in x{{old/new}}", rule.place)
