@@ -6,7 +6,7 @@ import attrs
 
 from compose.base.errors import ModelError, UsageError
 from compose.exporting.kappa.counters import with_counters_as_states, with_simple_counter_tests
-from compose.exporting.kappa.kasim_faults import counter_faults, kasim_faults, split_ties
+from compose.exporting.kappa.kasim_faults import counter_faults, kasim_faults, split_ties, ties_split_by_riders
 from compose.model.closing.closed import ClosedModel
 from compose.model.closing.spelt_out import with_alarms, with_plain_rules
 from compose.model.parts import Note
@@ -30,7 +30,11 @@ def flattened(model: ClosedModel, counters: str = "auto") -> Flattened:
     """`counters` is "keep", "states", or "auto", which keeps them unless KaSim 4.1.2 is better off with states."""
     if counters not in _COUNTER_STYLES:
         raise UsageError(f"counters must be one of {', '.join(_COUNTER_STYLES)}, not '{counters}'")
-    model = with_alarms(with_plain_rules(model))
+    flat = _with_counters(with_alarms(with_plain_rules(model)), counters)
+    return attrs.evolve(flat, faults=tuple(dict.fromkeys((*ties_split_by_riders(model), *flat.faults))))
+
+
+def _with_counters(model: ClosedModel, counters: str) -> Flattened:
     if counters != "auto":
         return _kept(model) if counters == "keep" else _as_states(model)
     if reason := next(counter_faults(model), None):

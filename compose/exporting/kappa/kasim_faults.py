@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from compose.exporting.kappa.counters import variant_count
 from compose.expressions.trees import FALSE, TIME, Apply, Expr, Name
 from compose.graphs.sitegraph import SiteGraph
 from compose.model.closing.closed import ClosedModel
 from compose.model.parts import Note
+from compose.rules.conditions import with_states_spelt_out
 from compose.rules.rule import Rule
 from compose.signatures.signature import Signature
 
@@ -68,9 +69,18 @@ def can_clash(rule: Rule) -> bool:
 
 def split_ties(model: ClosedModel) -> Iterator[Note]:
     """A tie of infinite rates is broken rule by rule, so spelling one of them out as several changes the odds."""
+    return _split_ties(model, lambda rule: variant_count(rule, model.signature))
+
+
+def ties_split_by_riders(model: ClosedModel) -> Iterator[Note]:
+    """The same, where plain Kappa needs a rule for each state that a rider's factor tests."""
+    return _split_ties(model, lambda rule: len(list(with_states_spelt_out(rule, model.signature))))
+
+
+def _split_ties(model: ClosedModel, parts: Callable[[Rule], int]) -> Iterator[Note]:
     instant = instant_rules(model)
     for rule in instant:
-        if (len(instant) > 1 or len(rule.left.components()) > 1) and variant_count(rule, model.signature) > 1:
+        if (len(instant) > 1 or len(rule.left.components()) > 1) and parts(rule) > 1:
             yield Note(
                 f"KaSim needs several rules for '{rule.label}', which changes ties of infinite rates", rule.place
             )
