@@ -45,11 +45,17 @@ def _model_html(model: Model) -> str:
     lists = (
         _listing("Ports", ports, opened=True),
         _listing("Still open", model.open_names, opened=True),
-        _listing("Rules", model.rules),
+        _listing("Events", [event.text(name) for name, event in model.events.items()]),
+        _listing("Rules", [_with_roles(rule) for rule in model.rules]),
+        _listing("Riders", model.riders),
         _listing("Variables", given),
         _listing("Observables", [f"{seen.name} = {seen.formula}" for seen in model.observables]),
     )
     return f"<div>{picture}{''.join(lists)}</div>"
+
+
+def _with_roles(rule: Rule) -> str:
+    return str(rule).replace(rule.edit_text(), rule.edit_text(with_roles=True), 1) if rule.roles else str(rule)
 
 
 def _listing(heading: str, items: Sequence[object], opened: bool = False) -> str:

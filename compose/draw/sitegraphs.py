@@ -21,7 +21,7 @@ class View:
     """A graph whose agent `i` stands at `places[i]` of a shared layout.
 
     What it has beyond `kept`, which gives agents by place, is drawn in `accent`. `counters` replaces the text of the
-    counter at a place and site, and gives its colour.
+    counter at a place and site, and gives its colour. `roles` has the roles of agents, by place.
     """
 
     graph: SiteGraph
@@ -29,6 +29,7 @@ class View:
     kept: Mapping[int, Agent] | None = None
     accent: str = INK
     counters: Mapping[tuple[int, str], tuple[str, str]] = attrs.field(factory=dict)
+    roles: Mapping[int, str] = attrs.field(factory=dict)
 
     def agents(self) -> Iterator[tuple[int, Agent]]:
         return zip(self.places, self.graph, strict=True)
@@ -80,7 +81,8 @@ def _sites_by_place(views: Sequence[View]) -> dict[int, list[str]]:
 
 def _card(view: View, place: int, agent: Agent, sites: Sequence[str], tint: str) -> Card:
     edge = MUTED if view.kept is None or place in view.kept else view.accent
-    return Card(agent.type, tint, tuple(_row(view, place, agent.site(name)) for name in sites), edge=edge)
+    title = f"{view.roles[place]}: {agent.type}" if place in view.roles else agent.type
+    return Card(title, tint, tuple(_row(view, place, agent.site(name)) for name in sites), edge=edge)
 
 
 def _row(view: View, place: int, site: Site) -> CardRow:

@@ -26,6 +26,7 @@ from compose.draw.scene import (
 from compose.draw.sitegraphs import View, link_key, view_scenes
 from compose.expressions.trees import operand_text
 from compose.graphs.sitegraph import ANY_VALUE, SiteGraph, counter_text
+from compose.rules.riders import Rider
 from compose.rules.rule import Rule
 from compose.rules.span import Span
 
@@ -38,7 +39,8 @@ def rule_scene(rule: Rule, types: Iterable[str] = ()) -> Scene:
     facts = above([paragraph(fact, max(50, int(span.width / 5.6)), 10, INK) for fact in _facts(rule)], 2)
     key = change_key([rule.left, rule.right], span.width)
     subtitle = f"in {rule.module}" if rule.module else ""
-    return titled(rule.name, subtitle, span, facts, key)
+    title = f"rider on {rule.event}" if isinstance(rule, Rider) else rule.name
+    return titled(title, subtitle, span, facts, key)
 
 
 def span_scene(span: Span) -> Scene:
@@ -63,11 +65,19 @@ def _views(rule: Rule) -> list[View]:
     span = rule.span
     kept = dict(zip(span.to_left.images, span.context, strict=True))
     before, during, after = _counters(rule)
+    roles = _roles(rule)
     return [
-        View(rule.left, range(len(rule.left)), kept, LOSS, before),
-        View(span.context, list(kept), counters=during),
-        View(rule.right, span.places, kept, GAIN, after),
+        View(rule.left, range(len(rule.left)), kept, LOSS, before, roles),
+        View(span.context, list(kept), counters=during, roles=roles),
+        View(rule.right, span.places, kept, GAIN, after, roles),
     ]
+
+
+def _roles(rule: Rule) -> dict[int, str]:
+    names: dict[int, set[str]] = {}
+    for role in rule.roles:
+        names.setdefault(rule.place_of(role), set()).add(role.name)
+    return {place: ", ".join(sorted(own)) for place, own in names.items()}
 
 
 def _counters(rule: Rule) -> list[dict[tuple[int, str], tuple[str, str]]]:
@@ -104,7 +114,11 @@ def arrow(heading: complex) -> Scene:
 
 
 def _facts(rule: Rule) -> Iterator[str]:
-    yield f"rate: {rule.formula}"
+    if isinstance(rule, Rider):
+        yield f"factor: {rule.formula}"
+    else:
+        yield f"rate: {rule.formula}"
+        yield from (f"event: {event}" for event in rule.events)
     if rule.unary is not None:
         horizon = "" if rule.horizon is None else f", up to {rule.horizon} bonds apart"
         yield f"within one complex: {rule.unary}{horizon}"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from compose.base.wording import counted
 from compose.draw.cards import Card, CardRow, node_for
@@ -75,16 +75,26 @@ def _module_card(name: str, module: Model) -> Card:
     if module.wiring:
         facts.append(f"glues {', '.join(module.wiring.modules)}")
     facts.append(counted(len(module.rules), "rule"))
+    if offered := [event for event in module.events if any(event in rule.events for rule in module.rules)]:
+        facts.append(_events_text(offered))
+    if module.riders:
+        ridden = dict.fromkeys(rider.event for rider in module.riders)
+        facts.append(f"{counted(len(module.riders), 'rider')} on {', '.join(ridden)}")
     if module.open_names:
         facts.append(f"takes {', '.join(module.open_names)}")
     note = above([paragraph(fact, _COLUMNS, 8.5, lines=3) for fact in facts])
     return Card(name, _MODULE_TINT, tuple(map(CardRow, module.ports)), note)
 
 
+def _events_text(events: Collection[str]) -> str:
+    return f"{'event' if len(events) == 1 else 'events'} {', '.join(events)}"
+
+
 def _wire_card(wiring: Wiring, wire: str) -> Card:
     """A wire is labelled with all that its ports name, since a partial port may lack some of it."""
     agents: dict[str, dict[str, None]] = {}
     others: dict[str, None] = {}
+    events: dict[str, None] = {}
     for name, port_name in wiring.wires[wire]:
         module = wiring.modules[name]
         port = module.ports[port_name]
@@ -92,9 +102,12 @@ def _wire_card(wiring: Wiring, wire: str) -> Card:
             agents.setdefault(agent, {}).update(dict.fromkeys(sites))
         listed = [key[1] for key in port.leg if key[0] in ("token", "variable") and key not in port.implicit]
         others |= dict.fromkeys(map(name_text, listed))
+        events |= dict.fromkeys(port.names("event"))
     lines = [*(f"{agent}({' '.join(sites)})" for agent, sites in agents.items()), ", ".join(others)]
     if len(agents) > 6:
         lines[5:-1] = [f"and {len(agents) - 5:,} more agents"]
+    if events:
+        lines.append(_events_text(events))
     return Card(wire, _WIRE_TINT, note=above([paragraph(line, _COLUMNS, 8.5, INK, 3) for line in lines]))
 
 

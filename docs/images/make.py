@@ -14,6 +14,7 @@ DIAGRAMS = {
     "influence": ("immune", {"kind": "influence"}),
     "influence-table": ("epidemic", {"kind": "influence"}),
     "rule": ("epidemic", {"rule": "clear"}),
+    "rider": ("vaccination", {"rider": "infect"}),
     "pattern": ("epidemic", {"pattern": "Virus(person[1] count{>=5}), Person(virus[1] bcell[_]), Person(virus[.])"}),
 }
 

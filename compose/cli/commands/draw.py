@@ -24,17 +24,21 @@ def command(
         typer.Option("--kind", metavar="KIND", help="wiring (the default for an assembly), contact or influence."),
     ] = None,
     rule: Annotated[str | None, typer.Option(metavar="NAME", help="Draw this rule of the model, as a span.")] = None,
+    rider: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Draw the rider of this module or event; add :LINE to choose.")
+    ] = None,
     pattern: Annotated[str | None, typer.Option(metavar="KAPPA", help="Draw this site graph.")] = None,
     settings: options.Settings = None,
     swaps: options.Swaps = None,
 ) -> None:
-    """Draw a model's wiring, contact map or influence map, one of its rules, or a site graph."""
+    """Draw a model's wiring, contact map or influence map, one of its rules or riders, or a site graph."""
     from compose.draw.diagrams import diagram
     from compose.notation import reading
 
     if models:
-        diagram(options.load_model(models, settings, swaps), output, kind=kind, rule=rule, pattern=pattern)
-    elif pattern is None or settings or swaps or (kind, rule) != (None, None):
+        model = options.load_model(models, settings, swaps)
+        diagram(model, output, kind=kind, rule=rule, pattern=pattern, rider=rider)
+    elif pattern is None or settings or swaps or (kind, rule, rider) != (None, None, None):
         raise UsageError("give a MODEL to draw; only --pattern, on its own, needs none")
     else:
         diagram(reading.pattern(pattern), output)
