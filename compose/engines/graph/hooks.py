@@ -114,6 +114,11 @@ def _nothing(s: GraphState) -> None:
 
 
 @inlined
+def _always_current(s: GraphState, intervention: int) -> None:
+    pass
+
+
+@inlined
 def _no_hurry(s: GraphState) -> int:
     return -1
 
@@ -124,6 +129,7 @@ class GraphMachine(GraphState):
     admits = staticmethod(_admits)  # type: ignore[assignment]
     apply = staticmethod(actions.apply)  # type: ignore[assignment]
     has_room = staticmethod(_has_room)  # type: ignore[assignment]
+    attend = staticmethod(_always_current)  # type: ignore[assignment]
     hurry = staticmethod(_no_hurry)  # type: ignore[assignment]
     observe = sum_afresh = staticmethod(_nothing)  # type: ignore[assignment]
 

@@ -88,6 +88,7 @@ def intervene(s: Machine) -> int:
             s.effect += 1
         _finish(s, s.current)
     s.intervening = 0
+    s.attend(s, -1)
     return RUNNING
 
 
@@ -99,6 +100,7 @@ def _start_next(s: Machine) -> bool:
         if due and s.alive[index] and not s.done[index]:
             wake(s, index)
             if holds(s, index, s.condition[index]):
+                s.attend(s, index)
                 s.current = index
                 s.effect = s.effect_start[index]
                 return True

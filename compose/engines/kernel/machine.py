@@ -183,6 +183,14 @@ class Machine(Struct):
         raise NotImplementedError
 
     @staticmethod
+    def attend(s: Machine, intervention: int) -> None:
+        """This intervention is about to run or, for -1, the round is over.
+
+        In between, an engine may neglect the counts that only interventions which fire once read.
+        """
+        raise NotImplementedError
+
+    @staticmethod
     def sum_afresh(s: Machine) -> None:
         """Work out from scratch the sums that the engine keeps outside the trees."""
         raise NotImplementedError

@@ -9,14 +9,16 @@ from compose.engines.kernel.intervention_tables import intervention_tables
 from compose.engines.kernel.program import Program
 from compose.engines.kernel.slices import Slices
 from compose.engines.kernel.tables import Tables
-from compose.expressions.trees import Expr
+from compose.expressions.trees import FALSE, ONE, Expr
 from compose.model.closing.closed import ClosedModel
+from compose.rules.rule import Rule
 
 
 class MachineTables:
     """`fixed` is the same for all parameter values. `extra` formulas get slices of their own.
 
-    `tracked` are the registers that the kernel may read at any time; the others only matter when it samples.
+    `tracked` are the registers that the kernel may read at any time; the others only matter when it samples. Of
+    those, only interventions that fire once read the ones that are `seldom_read`.
     """
 
     def __init__(
@@ -32,10 +34,30 @@ class MachineTables:
         self.fixed |= intervention_tables(model, program, slices)
         self.fixed |= _column_tables(model, program, slices)
         self.extra_slices = [slices.add([formula]) for formula in extra]
+        often_read = program.needed(_often_read(model, program, channels))
         self.fixed |= channel_tables.dependency_tables(slices)
         self.fixed |= slices.tables()
         self.tracked = slices.tracked
+        self.seldom_read = slices.tracked - often_read
         self.has_plain_rates = channel_tables.has_plain_rates
+
+
+def _often_read(model: ClosedModel, program: Program, channels: Sequence[Channel]) -> list[int]:
+    formulas = [step.condition for step in model.interventions]
+    formulas += [observable.formula for observable in model.observables]
+    is_frequent = [True for _ in model.rules]
+    for step in model.interventions:
+        is_frequent += [step.repeat != FALSE for effect in step.effects if effect.rule]
+        if step.repeat != FALSE:
+            formulas += step.with_rules(lambda rule: Rule(rule.span)).formulas()
+    registers = []
+    for channel in channels:
+        variant = channel.variant
+        if variant is None or is_frequent[variant.origin]:
+            registers += channel.counts
+        if variant is not None and is_frequent[variant.origin]:
+            formulas += [variant.scalar, variant.rule.horizon or ONE, *(amount for _, amount in variant.rule.tokens)]
+    return [*registers, *map(program.register, formulas)]
 
 
 def _column_tables(model: ClosedModel, program: Program, slices: Slices) -> Tables:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from compose.engines.kernel.sum_trees import DRIFT_TOLERANCE
 from compose.engines.species.machine import COUNT, EXACT_IN_A_FLOAT, STRIDE, SpeciesState
 from compose.network.reactions import NOTHING
 
@@ -29,7 +30,7 @@ def apply_in_bulk(s: SpeciesState, channels: Sequence[int], times: float) -> flo
     else:
         done = _sample(s, channel, present[0], times, matched) if len(present) == 1 else 0.0
     if done and s.side_weight.max(initial=0) * counts.sum() > EXACT_IN_A_FLOAT:
-        s.weights_round = 1
+        s.update(weights_round=1, side_tolerance=np.full(s.sides + 1, DRIFT_TOLERANCE))
     return done
 
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from compose.base import limits
+from compose.engines.kernel.activity import touch
+from compose.engines.kernel.events import refresh_all
 from compose.engines.kernel.jit import entry, inlined, kernel
 from compose.engines.kernel.loop import advance
 from compose.engines.kernel.machine import OVERSTEP, RUNNING
@@ -10,7 +12,7 @@ from compose.engines.kernel.randomness import uniform
 from compose.engines.kernel.struct import attacher
 from compose.engines.species.bulk import apply_in_bulk
 from compose.engines.species.burst import burst
-from compose.engines.species.machine import COUNT, MOVES, STRIDE, SpeciesState
+from compose.engines.species.machine import COUNT, END_OF_ENTRIES, END_OF_SELDOM_READ, MOVES, STRIDE, SpeciesState
 from compose.engines.species.rejection_sampler import add_products, draw_move, make_move, reissue_tickets
 from compose.engines.species.sides import change_count, draw_entry, size_of, sum_side, weight_of
 from compose.network.reactions import NOTHING, OVERSTEPS
@@ -102,12 +104,27 @@ def _has_room(s: SpeciesState) -> bool:
 
 @kernel
 def _observe(s: SpeciesState) -> None:
+    """Most species are absent, so each count is read once."""
     for tally in range(s.tallies):
-        total = 0
-        for at in range(s.tally_species_start[tally], s.tally_species_start[tally + 1]):
-            total += int(s.amounts[s.tally_species[at] * STRIDE + COUNT])
-        s.values[s.tally_register[tally]] = total
-    s.budget -= s.tally_species_start[s.tallies] >> 6
+        s.values[s.tally_register[tally]] = 0.0
+    for species in range(s.species if s.tallies else 0):
+        count = s.amounts[species * STRIDE + COUNT]
+        if count > 0:
+            for at in range(s.species_tallies_start[species], s.species_tallies_start[species + 1]):
+                s.values[s.species_tallies[at]] += count
+    s.budget -= s.species >> 6
+
+
+@kernel
+def _attend(s: SpeciesState, intervention: int) -> None:
+    if intervention < 0:
+        s.entries_end = END_OF_ENTRIES
+    elif s.fires_once[intervention] and s.entries_end == END_OF_ENTRIES:
+        s.entries_end = END_OF_SELDOM_READ
+        for side in range(s.often_read_sides, s.sides):
+            sum_side(s, side)
+            touch(s, s.side_register[side])
+        refresh_all(s)
 
 
 @kernel
@@ -126,6 +143,7 @@ class SpeciesMachine(SpeciesState):
     apply = staticmethod(_apply)  # type: ignore[assignment]
     has_room = staticmethod(_has_room)  # type: ignore[assignment]
     observe = staticmethod(_observe)  # type: ignore[assignment]
+    attend = staticmethod(_attend)  # type: ignore[assignment]
     hurry = staticmethod(burst)  # type: ignore[assignment]
     sum_afresh = staticmethod(_sum_afresh)  # type: ignore[assignment]
 

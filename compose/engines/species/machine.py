@@ -16,6 +16,7 @@ STRIDE = 8
 COUNT, COVERED, RATE, ENTRY_WEIGHT, SHARES = range(5)
 CLASS, MORE_MOVES, MORE_ENTRIES, END_OF_ENTRIES, ENTRY = range(5)
 TARGETS = ENTRY + 4
+END_OF_SELDOM_READ = 2 * STRIDE - 1
 
 EXACT_IN_A_FLOAT = 2.0**50
 """Sums of whole numbers up to this size have no rounding error."""
@@ -63,8 +64,14 @@ class SpeciesState(Machine):
     side_species_start: Ints
     side_weight: Reals
     partial_sums: Reals
+    side_tolerance: Reals
     weights_round: int
     drifted: int
+
+    # The last sides are kept only while an intervention that fires once runs. `entries_end` is the column that applies.
+    often_read_sides: int
+    fires_once: Ints
+    entries_end: int
 
     # A block's sides are pairs of a side and its stride. Each row of `products` ends in a negative number.
     reactants: Ints
@@ -79,5 +86,5 @@ class SpeciesState(Machine):
     # Counts that only observables read.
     tallies: int
     tally_register: Ints
-    tally_species: Ints
-    tally_species_start: Ints
+    species_tallies: Ints
+    species_tallies_start: Longs

@@ -10,10 +10,8 @@ from compose.engines.kernel.activity import touch
 from compose.engines.kernel.jit import inlined, kernel
 from compose.engines.kernel.randomness import uniform
 from compose.engines.kernel.struct import Ints
-from compose.engines.kernel.sum_trees import DRIFT_TOLERANCE
 from compose.engines.species.machine import (
     COUNT,
-    END_OF_ENTRIES,
     ENTRY,
     ENTRY_WEIGHT,
     MORE_ENTRIES,
@@ -28,7 +26,7 @@ def change_count(s: SpeciesState, species: int, by: float) -> None:
     at = 2 * species * STRIDE
     _change_entry(s, s.indices, at + ENTRY, s.amounts[species * STRIDE + ENTRY_WEIGHT], by)
     entry = int(s.indices[at + MORE_ENTRIES])
-    while entry < s.indices[at + END_OF_ENTRIES]:
+    while entry < s.indices[at + s.entries_end]:
         _change_entry(s, s.entries, 4 * entry, s.entry_weight[entry], by)
         entry += 1
     if s.drifted:
@@ -57,9 +55,11 @@ def _end_burst_above_ceiling(s: SpeciesState, register: int) -> None:
 
 @inlined
 def _has_drifted(s: SpeciesState, side: int, total: float) -> bool:
-    """As for a sum tree, a side must be summed afresh when its total falls far below its peak."""
-    if total * DRIFT_TOLERANCE > s.side_floor[side]:
-        s.side_floor[side] = total * DRIFT_TOLERANCE
+    """As for a sum tree, a side must be summed afresh when its total falls far below its peak. Whole numbers
+    are summed exactly, and have no tolerance.
+    """
+    if total * s.side_tolerance[side] > s.side_floor[side]:
+        s.side_floor[side] = total * s.side_tolerance[side]
     return total < s.side_floor[side]
 
 
@@ -67,7 +67,7 @@ def _has_drifted(s: SpeciesState, side: int, total: float) -> bool:
 def _sum_drifted(s: SpeciesState, at: int) -> None:
     """A side may hold a species several times, so this waits until all its entries are in."""
     s.drifted = 0
-    for entry in range(s.indices[at + MORE_ENTRIES] - 1, s.indices[at + END_OF_ENTRIES]):
+    for entry in range(s.indices[at + MORE_ENTRIES] - 1, s.indices[at + s.entries_end]):
         side = s.entries[4 * entry + 3] if entry >= s.indices[at + MORE_ENTRIES] else s.indices[at + ENTRY + 3]
         if s.values[s.side_register[side]] < s.side_floor[side]:
             sum_side(s, side)
@@ -96,7 +96,7 @@ def sum_side(s: SpeciesState, side: int) -> None:
         s.partial_sums[s.side_fine[side] + (index >> shift)] += weight
         total += weight
     s.values[s.side_register[side]] = total
-    s.side_floor[side] = total * DRIFT_TOLERANCE
+    s.side_floor[side] = total * s.side_tolerance[side]
 
 
 @inlined

@@ -10,6 +10,7 @@ from compose.engines.kernel.channels import Channel
 from compose.engines.kernel.machine_tables import MachineTables
 from compose.engines.kernel.program import Program
 from compose.engines.kernel.simd import FEW, WIDTH
+from compose.engines.kernel.sum_trees import DRIFT_TOLERANCE
 from compose.engines.kernel.tables import Tables, ragged
 from compose.engines.species.burst import HEADROOM
 from compose.engines.species.machine import (
@@ -17,6 +18,7 @@ from compose.engines.species.machine import (
     COUNT,
     COVERED,
     END_OF_ENTRIES,
+    END_OF_SELDOM_READ,
     ENTRY,
     ENTRY_WEIGHT,
     EXACT_IN_A_FLOAT,
@@ -28,6 +30,7 @@ from compose.engines.species.machine import (
     TARGETS,
 )
 from compose.engines.species.moves import Moves, Spread, ended, is_steady, joined, rate_classes
+from compose.expressions.trees import FALSE
 from compose.model.closing.closed import ClosedModel
 from compose.network.network import Network
 from compose.network.reactions import NO_EVENT, OVERSTEPS, Block, Reaction, Side
@@ -59,6 +62,9 @@ class SpeciesTables:
         counted = {register: network.side_of(pattern) for pattern, register in program.counts.items()}
         self._sides |= {side: register for register, side in counted.items() if register in self.machine_tables.tracked}
         tallies = {register: side.species for register, side in counted.items() if side not in self._sides}
+        seldom_read = self.machine_tables.seldom_read
+        self._sides = dict(sorted(self._sides.items(), key=lambda item: item[1] in seldom_read))
+        self._often_read = sum(register not in seldom_read for register in self._sides.values())
         self._suits_bursts = self.machine_tables.has_plain_rates and len(self._sides) <= _MOST_SIDES_IN_A_BURST
         self._indices = np.zeros((len(network), 2 * STRIDE), np.int32)
         self._indices[:, MORE_MOVES] = self._moves.spread.rest[:-1]
@@ -72,10 +78,19 @@ class SpeciesTables:
             "products": joined(self._lists, np.int32),
             "tallies": len(tallies),
             "tally_register": list(tallies),
-            "tally_species": joined(list(tallies.values())),
-            "tally_species_start": np.cumsum([0, *map(len, tallies.values())]),
+            **self._tally_tables(tallies),
+            "fires_once": [step.repeat == FALSE for step in model.interventions],
         }
         del self._products, self._lists
+
+    def _tally_tables(self, tallies: dict[int, np.ndarray]) -> Tables:
+        """For each species, the register of each count that it adds to, once for each of its matches."""
+        species = joined(list(tallies.values()))
+        registers = np.repeat(np.array(list(tallies), np.int64), [len(own) for own in tallies.values()])
+        return {
+            "species_tallies": registers[np.argsort(species, kind="stable")],
+            "species_tallies_start": np.cumsum([0, *np.bincount(species, minlength=len(self.network))]),
+        }
 
     def _is_safe(self, reaction: Reaction) -> bool:
         return not any((self._products[block] <= OVERSTEPS).any() for block in reaction.blocks)
@@ -91,7 +106,7 @@ class SpeciesTables:
         return self._list_end - rows.size
 
     def _side_tables(self) -> Tables:
-        """A species with no entry gets one of no weight, in a last side that nothing reads."""
+        """A species with no often-read entry starts with one of no weight, in a last side that nothing reads."""
         sizes = np.array([side.size for side in self._sides], np.int64)
         shifts = np.array([math.ceil(math.log2(max(size, 2)) / 3) for size in sizes], np.int64)
         coarse_sizes = (sizes >> 2 * shifts) + 1
@@ -108,13 +123,20 @@ class SpeciesTables:
             fine[side] + (index >> shifts[side]),
             side,
         ]
-        self._spread = Spread(species, len(self.network), 1)
+        often_read = np.bincount(species[side < self._often_read], minlength=len(self.network))
+        idle = np.flatnonzero(often_read == 0)
+        self._idle = len(idle)
+        self._spread = Spread(joined([idle, species]), len(self.network), 1)
         padding = (self._unused, coarse[-1], coarse[-1] + 1, len(sizes))
-        self._indices[:, ENTRY:TARGETS], later_entries = self._spread.tables(np.column_stack(entries), padding)
+        rows = np.vstack([np.tile(padding, (len(idle), 1)), np.column_stack(entries)])
+        self._indices[:, ENTRY:TARGETS], later_entries = self._spread.tables(rows, padding)
         self._indices[:, MORE_ENTRIES] = self._spread.rest[:-1]
-        self._indices[:, END_OF_ENTRIES] = self._spread.rest[1:]
+        self._indices[:, END_OF_ENTRIES] = self._spread.rest[:-1] + np.maximum(often_read - 1, 0)
+        self._indices[:, END_OF_SELDOM_READ] = self._spread.rest[1:]
         return {
             "entries": later_entries,
+            "entries_end": END_OF_ENTRIES,
+            "often_read_sides": self._often_read,
             "sides": len(sizes),
             "side_register": [*registers, self._unused],
             "side_shift": shifts,
@@ -151,8 +173,9 @@ class SpeciesTables:
         """The arrays that depend on parameter values, with `amounts` as a run starts."""
         rates, first_shares, later_shares = self._moves.rates(model)
         classes, class_tables = rate_classes(rates)
-        weights = joined([self.network.weights(side, model) for side in self._sides], float)
-        first_weights, later_weights = self._spread.tables(weights)
+        by_side = [self.network.weights(side, model) for side in self._sides]
+        weights = joined(by_side, float)
+        first_weights, later_weights = self._spread.tables(np.concatenate([np.zeros(self._idle), weights]))
         amounts = np.zeros((len(rates), STRIDE))
         indices = self._indices.copy()
         amounts[:, COUNT] = self.network.initial_counts(model)
@@ -161,7 +184,7 @@ class SpeciesTables:
         amounts[:, ENTRY_WEIGHT] = first_weights[:, 0]
         amounts[:, SHARES:] = first_shares
         indices[:, CLASS] = classes
-        largest_sum = weights.max(initial=0) * (model.initial_agents + 2**32)
+        tolerances = [0.0 if _sums_exactly(own, model) else DRIFT_TOLERANCE for own in by_side]
         return {
             **class_tables,
             "may_hurry": self._suits_bursts and 0 < class_tables["classes"] <= WIDTH,
@@ -170,5 +193,11 @@ class SpeciesTables:
             "move_share": later_shares,
             "side_weight": weights,
             "entry_weight": later_weights,
-            "weights_round": largest_sum > EXACT_IN_A_FLOAT or bool((weights != np.trunc(weights)).any()),
+            "side_tolerance": [*tolerances, 0.0],
+            "weights_round": any(tolerances),
         }
+
+
+def _sums_exactly(weights: np.ndarray, model: ClosedModel) -> bool:
+    largest_sum = weights.max(initial=0) * (model.initial_agents + 2**32)
+    return largest_sum <= EXACT_IN_A_FLOAT and bool((weights == np.trunc(weights)).all())
