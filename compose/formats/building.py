@@ -16,6 +16,7 @@ from compose.formats.kappa.reader import read_kappa
 from compose.graphs.sitegraph import SiteGraph
 from compose.model.model import Model
 from compose.notation.lexer import Source
+from compose.rules.riders import Rider
 from compose.rules.rule import Rule
 from compose.rules.validity import check_rule
 from compose.signatures.signature import Signature
@@ -33,11 +34,14 @@ def module(
     observe: Mapping[str, Any] | None = None,
     interventions: Iterable[str] = (),
     ports: Mapping[str, str] | None = None,
+    events: Iterable[str] = (),
+    riders: Iterable[str | Rider] = (),
 ) -> Model:
     """A module from its pieces, each in Kappa's notation. A number or a sympy expression can stand for any formula.
 
     A rule is text with its rate, a pair of text and a rate, or a `Rule`. `init` maps patterns and tokens to amounts.
-    `agents` may be a whole `Signature`, whose bonds are then the only ones allowed.
+    `agents` may be a whole `Signature`, whose bonds are then the only ones allowed. `events` and `riders` hold what
+    would follow `%event:` and `%on:`.
 
     >>> import sympy
     >>> decay = module("decay", agents=["A()"], rules={"die": ("A()-", 2 * sympy.Symbol("k"))}, init={"A()": 10})
@@ -49,15 +53,18 @@ def module(
         signature = agents
         agents = [signature.agent_text(agent) for agent in signature.agents]
         tokens = [*signature.tokens, *_items(tokens)]
+    events = list(_items(events))
     statements = [
         *(("agents", f"%agent: {agent}") for agent in _items(agents)),
         *(("tokens", f"%token: {token}") for token in _items(tokens)),
         *(("open", f"%open: {opened}") for opened in _items(open)),
         *((f"parameter {key}", f"%var: {_label(key)} {_text(value)}") for key, value in (parameters or {}).items()),
-        *((f"rule {key}", f"'{key}' {_rule_text(rule)}") for key, rule in (rules or {}).items()),
+        *((f"rule {key}", f"'{key}' {_rule_text(rule, bool(events))}") for key, rule in (rules or {}).items()),
         *(("init", f"%init: ({_text(amount)}) {pattern}") for pattern, amount in (init or {}).items()),
         *((f"observable {key}", f"%obs: {_label(key)} {_text(value)}") for key, value in (observe or {}).items()),
         *(("interventions", f"%mod: {text}") for text in _items(interventions)),
+        *(("events", f"%event: {event}") for event in events),
+        *(("riders", str(rider) if isinstance(rider, Rider) else f"%on: {rider}") for rider in _items(riders)),
         *((f"port {key}", f"%port: {key} {shared}") for key, shared in (ports or {}).items()),
     ]
     sources = [Source(f"<{name}: {part}>", clean_text(text)) for part, text in statements]
@@ -67,7 +74,7 @@ def module(
     return attrs.evolve(model, signature=attrs.evolve(model.signature, bonds=signature.bonds))
 
 
-def _items(values: Iterable[str]) -> Iterable[str]:
+def _items(values: Iterable[Any]) -> Iterable[Any]:
     return [values] if isinstance(values, str) else values
 
 
@@ -81,7 +88,7 @@ def _text(formula: Any) -> str:
     return formula if isinstance(formula, str) else str(as_expression(formula))
 
 
-def _rule_text(rule: str | Rule | tuple[str, Any]) -> str:
+def _rule_text(rule: str | Rule | tuple[str, Any], with_roles: bool) -> str:
     if isinstance(rule, str):
         return rule
     if isinstance(rule, tuple) and len(rule) == 2 and isinstance(rule[0], str):
@@ -89,4 +96,4 @@ def _rule_text(rule: str | Rule | tuple[str, Any]) -> str:
     if not isinstance(rule, Rule):
         raise wrong_value("a rule", "text, a pair of text and a rate, or a Rule such as Rule(span, rate)", rule)
     check_rule(rule)
-    return str(attrs.evolve(rule, name=""))
+    return attrs.evolve(rule, name="").text(with_roles)

@@ -261,11 +261,15 @@ class Rule(Displayed):
         return str(self.formula) if self.unary is None else f"{self.formula} {{{self.unary}{horizon}}}"
 
     def __str__(self) -> str:
+        return self.text()
+
+    def text(self, with_roles: bool = False) -> str:
+        """The rule in Kappa. Its roles can only be read beside its events."""
         tokens = ", ".join(f"{operand_text(amount)} {token}" for token, amount in self.tokens)
         parts = []
         if self.name:
             parts.append(f"'{self.name}'")
-        if edits := self.edit_text():
+        if edits := self.edit_text(with_roles):
             parts.append(edits)
         elif not tokens:
             parts.append(". -> .")

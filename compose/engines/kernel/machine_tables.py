@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 
 from compose.engines.kernel.channels import Channel, ChannelTables
@@ -45,17 +46,20 @@ class MachineTables:
 def _often_read(model: ClosedModel, program: Program, channels: Sequence[Channel]) -> list[int]:
     formulas = [step.condition for step in model.interventions]
     formulas += [observable.formula for observable in model.observables]
-    is_frequent = [True for _ in model.rules]
+    frequent = set(range(len(model.rules)))
+    origins = itertools.count(len(model.rules))
     for step in model.interventions:
-        is_frequent += [step.repeat != FALSE for effect in step.effects if effect.rule]
+        applied = [next(origins) for effect in step.effects if effect.rule]
         if step.repeat != FALSE:
+            frequent.update(applied)
             formulas += step.with_rules(lambda rule: Rule(rule.span)).formulas()
-    registers = []
+    registers: list[int] = []
     for channel in channels:
         variant = channel.variant
-        if variant is None or is_frequent[variant.origin]:
+        if variant is None:
             registers += channel.counts
-        if variant is not None and is_frequent[variant.origin]:
+        elif variant.origin in frequent:
+            registers += channel.counts
             formulas += [variant.scalar, variant.rule.horizon or ONE, *(amount for _, amount in variant.rule.tokens)]
     return [*registers, *map(program.register, formulas)]
 
