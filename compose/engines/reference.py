@@ -15,6 +15,7 @@ from compose.semantics.trace import Trace
 
 class ReferenceEngine(Engine):
     name = "reference"
+    keeps_logs = True
 
     def __init__(self, model: ClosedModel) -> None:
         super().__init__(model)

@@ -9,13 +9,13 @@ from collections.abc import Callable
 from compose.base import limits
 from compose.expressions.trees import ZERO, Expr
 from compose.graphs.canonical import census
+from compose.markov.candidates import PooledCandidates
 from compose.markov.situation import Situation
 from compose.markov.time_conditions import first_turn
 from compose.model.closing.closed import copies
 from compose.model.parts import Effect
 from compose.rules.rule import Rule
 from compose.semantics import schedule
-from compose.semantics.generator import matches
 from compose.semantics.time_resolution import gap_after, moment_of_turn
 
 
@@ -114,8 +114,9 @@ class Interventions:
         elif effect.kind == "plot":
             now.recorder.plot(effect, now.time, len(now.rows), now.observed())
         else:
-            state = now.state
-            now.recorder.output(effect, now.time, now.valuation(), lambda: (census(state.mixture), dict(state.tokens)))
+            now.recorder.output(
+                effect, now.time, now.valuation(), lambda: (census(now.inventory.whole()), dict(now.tokens))
+            )
 
     def _apply_repeatedly(self, effect: Effect, rule: Rule, amount: float) -> None:
         if math.isnan(amount):
@@ -124,10 +125,11 @@ class Interventions:
         schedule.check_room(effect, remaining, limits.GRAPH_AGENTS, self.now.time)
         if not rule.left and remaining * len(rule.right) > limits.REFERENCE_AGENTS:
             raise self.now.too_many_agents()
+        candidates = PooledCandidates(self.now.model, rule, self.now.inventory)
         while remaining > 0:
-            found = list(matches(rule, self.now.state.mixture))
-            if not found:
+            candidates.refresh()
+            if not candidates.has_match():
                 return
-            self.now.apply(rule, self.rng.choice(found))
+            self.now.apply(candidates.any_match(self.rng))
             self.poll()
             remaining -= 1

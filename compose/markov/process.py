@@ -1,4 +1,4 @@
-"""One path of the process, by Gillespie's method. Slow and obvious.
+"""One path of the process, by Gillespie's direct method.
 
 The next event comes when the integral of the activity has used up an exponential variate, the `hazard`. What is left
 of it is kept over a pause, so a path does not depend on where it is looked at.
@@ -10,13 +10,11 @@ import math
 import random
 from collections.abc import Callable
 
-from compose.graphs.embeddings import Embedding
-from compose.markov.candidates import Candidates
+from compose.expressions.trees import TIME
+from compose.markov.firing import Firing
 from compose.markov.interventions import Interventions
-from compose.markov.situation import Situation
+from compose.markov.situation import Propensities, Situation
 from compose.markov.time_conditions import check_no_pole, unbounded
-from compose.rules.rule import Rule
-from compose.semantics import schedule
 
 _QUADRATURE_PANELS = 200
 _ROOT_TOLERANCE = 1e-8
@@ -28,8 +26,7 @@ class Process:
         self.now, self.poll = now, poll
         self.rng = random.Random(seed)
         self.hazard: float | None = None
-        formulas = (formula for rule in now.model.rules for formula in rule.formulas())
-        self.rates_vary = any(schedule.reads_time(now.model, formula) for formula in formulas)
+        self.rates_vary = TIME in now.clocks_in_rules
         self.interventions = Interventions(now, self.rng, poll)
         self.interventions.at_start()
 
@@ -57,9 +54,9 @@ class Process:
             self._intervene(due, turns)
         self.now.move_to(until)
 
-    def fire(self, rule: Rule, match: Embedding) -> None:
+    def fire(self, firing: Firing) -> None:
         self.hazard = None
-        self.now.apply(rule, match)
+        self.now.apply(firing)
         self.now.events += 1
         self.interventions.after_event()
 
@@ -129,42 +126,37 @@ class Process:
         return hazard - area
 
     def _activity(self, time: float) -> float:
-        return sum(sum(rates) for _, rates in self._propensities(time))
+        return sum(self._propensities(time).of.values())
 
-    def _propensities(self, time: float) -> list[tuple[Candidates, list[float]]]:
+    def _propensities(self, time: float) -> Propensities:
         propensities = self.now.propensities(time)
         if self.rates_vary:
-            for candidates, rates in propensities:
-                if math.inf in rates:
+            for candidates, propensity in propensities.of.items():
+                if propensity == math.inf:
                     check_no_pole(candidates, self.now, time)
         return propensities
 
     def _fire_instant(self) -> bool:
         """Fire a rule whose rate is infinite, if there is one. Ties are uniform over rules, and then over matches."""
-        urgent = [(candidates, rates) for candidates, rates in self._propensities(self.now.time) if math.inf in rates]
+        propensities, valuation = self._propensities(self.now.time)
+        urgent = [candidates for candidates, propensity in propensities.items() if propensity == math.inf]
         if not urgent:
             return False
-        candidates, rates = self.rng.choice(urgent)
-        indices = [index for index, rate in enumerate(rates) if rate == math.inf]
-        match = None
-        while match is None:
-            match = candidates.draw(self.rng.choice(indices), self.rng)
-        self.fire(candidates.rule, match)
+        candidates = self.rng.choice(urgent)
+        firing = None
+        while firing is None:
+            firing = candidates.draw(valuation, self.rng)
+        self.fire(firing)
         return True
 
     def _fire_finite(self) -> None:
-        options = []
-        weights = []
-        for candidates, rates in self._propensities(self.now.time):
-            for index, rate in enumerate(rates):
-                if rate > 0:
-                    options.append((candidates, index))
-                    weights.append(rate)
-        if not options:
+        propensities, valuation = self._propensities(self.now.time)
+        active = {candidates: propensity for candidates, propensity in propensities.items() if propensity > 0}
+        if not active:
             return
-        candidates, index = self.rng.choices(options, weights)[0]
-        match = candidates.draw(index, self.rng)
-        if match is None:
+        (candidates,) = self.rng.choices(list(active), list(active.values()))
+        firing = candidates.draw(valuation, self.rng)
+        if firing is None:
             self.now.null_events += 1
         else:
-            self.fire(candidates.rule, match)
+            self.fire(firing)

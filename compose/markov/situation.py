@@ -4,29 +4,53 @@ from __future__ import annotations
 
 import math
 import time as clock
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from compose.base import limits
 from compose.base.errors import Declined, ModelError
-from compose.graphs.embeddings import Embedding
-from compose.markov.candidates import Candidates
+from compose.expressions.trees import Clock
+from compose.graphs.sitegraph import SiteGraph
+from compose.markov.candidates import Candidates, candidates_of
+from compose.markov.firing import NO_AGENT, Firing
+from compose.markov.inventory import Inventory, pieces_of
 from compose.model.closing.closed import ClosedModel
-from compose.rules.rule import Rule
 from compose.semantics import schedule
-from compose.semantics.generator import Counts, State, Valuation, initial_state
+from compose.semantics.generator import Counts, State, Valuation
 from compose.semantics.recording import Recorder
+from compose.semantics.riding import Occurrence, written_rules
 from compose.semantics.time_resolution import gap_after
 from compose.semantics.trace import Trace
 
 _TOO_MANY = f"it holds at most {limits.REFERENCE_AGENTS:,} agents"
 _INSTANT_EVENTS = 2_000
+_UNREAD = SiteGraph()
+"""A valuation that is given the counts does not read the mixture."""
 
 
 def check_initial_size(model: ClosedModel) -> None:
     if model.initial_agents > limits.REFERENCE_AGENTS:
         raise Declined(f"{_TOO_MANY}, and the model starts with {model.initial_agents:,.0f}")
+
+
+def _initial_inventory(model: ClosedModel) -> Inventory:
+    inventory = Inventory()
+    for init, amount in zip(model.inits, model.amounts, strict=True):
+        if init.graph:
+            pieces = pieces_of(init.graph)
+            for _ in range(int(amount)):
+                inventory.add(pieces, inventory.new_ids(len(init.graph)))
+    return inventory
+
+
+class Propensities(NamedTuple):
+    """That of each rule, and the valuation that gave them."""
+
+    of: dict[Candidates, float]
+    valuation: Valuation
 
 
 class Situation:
@@ -44,7 +68,17 @@ class Situation:
         self.rows: list[list[float]] = []
         self._events_at_this_instant = 0
         self._began = clock.thread_time()
-        self._enter(initial_state(model))
+        self.inventory = _initial_inventory(model)
+        self.tokens: Mapping[str, float] = model.initial_tokens
+        self.updates: Mapping[str, float] = {}
+        self.rules = written_rules(model)
+        self._candidates = [candidates_of(model, rule, self.inventory) for rule in self.rules]
+        formulas = [formula for rule in (*self.rules, *model.riders) for formula in rule.formulas()]
+        self.clocks_in_rules = {
+            leaf for formula in formulas for leaf in model.leaves(formula) if isinstance(leaf, Clock)
+        }
+        self._logs: dict[str, list[list[float]]] = {event: [] for event in model.logged}
+        self._note_new_mixture()
 
     @property
     def is_stopped(self) -> bool:
@@ -53,12 +87,12 @@ class Situation:
     def too_many_agents(self) -> Declined:
         return Declined(f"{self.follower} cannot go on: {_TOO_MANY}. Engine 'graph' can.")
 
-    def _enter(self, state: State) -> None:
-        if len(state.mixture) > limits.REFERENCE_AGENTS:
+    def _note_new_mixture(self) -> None:
+        if self.inventory.agents > limits.REFERENCE_AGENTS:
             raise self.too_many_agents()
-        self.state = state
-        self._counts = Counts.of(state.mixture)
-        self._candidates: list[Candidates] | None = None
+        self._counts = Counts(self.inventory.count)
+        self._candidates_are_stale = True
+        self._propensities: Propensities | None = None
 
     def valuation(self, time: float | None = None) -> Valuation:
         """The values of expressions in this state, now or at another time."""
@@ -70,13 +104,18 @@ class Situation:
             "Emax": math.inf,
             "Tsim": clock.thread_time() - self._began,
         }
-        return Valuation(self.model, attrs.evolve(self.state, clocks=clocks), self._counts)
+        return Valuation(self.model, State(_UNREAD, self.tokens, clocks, self.updates), self._counts)
 
-    def propensities(self, time: float) -> list[tuple[Candidates, list[float]]]:
-        if self._candidates is None:
-            self._candidates = [Candidates.of(rule, self.state.mixture) for rule in self.model.rules]
-        valuation = self.valuation(time)
-        return [(candidates, candidates.propensities(valuation)) for candidates in self._candidates]
+    def propensities(self, time: float) -> Propensities:
+        if self._candidates_are_stale:
+            for candidates in self._candidates:
+                candidates.refresh()
+            self._candidates_are_stale = False
+        if self._propensities is None or self.clocks_in_rules:
+            valuation = self.valuation(time)
+            of = {candidates: candidates.propensity(valuation) for candidates in self._candidates}
+            self._propensities = Propensities(of, valuation)
+        return self._propensities
 
     def just_after(self, time: float) -> float:
         return time + gap_after(time, self.span)
@@ -86,22 +125,37 @@ class Situation:
             self._events_at_this_instant = 0
         self.time = time
 
-    def apply(self, rule: Rule, match: Embedding) -> None:
+    def apply(self, firing: Firing) -> None:
+        occurrence = firing.event.occurrence
+        rule = occurrence.rule
         self._events_at_this_instant += 1
-        limit = _INSTANT_EVENTS + limits.INSTANT_EVENTS_PER_AGENT * len(self.state.mixture)
+        limit = _INSTANT_EVENTS + limits.INSTANT_EVENTS_PER_AGENT * self.inventory.agents
         if self._events_at_this_instant > limit:
             raise ModelError(schedule.endless_instant(self.time, limit, f"rule '{rule.label}'"), rule.place)
-        self._enter(self.valuation().after(rule, match))
+        if any(part.tokens for part, _ in occurrence.parts):
+            self.tokens = self.valuation().tokens_after(occurrence.parts)
+        ids = firing.carry_out(self.inventory)
+        self._log(occurrence, ids)
+        self._note_new_mixture()
+
+    def _log(self, occurrence: Occurrence, ids: Mapping[int, int]) -> None:
+        for event, rows in self._logs.items():
+            if event in occurrence.rule.events:
+                players = {role: ids[position] for role, position in occurrence.cast(event).items() if position in ids}
+                roles = self.model.source.events[event].roles
+                rows.append([self.time, *(players.get(role, NO_AGENT) for role in roles)])
 
     def forget_this_instant(self) -> None:
         """Events that someone chooses one by one cannot be an endless loop of the model's."""
         self._events_at_this_instant = 0
 
     def set_variable(self, name: str, value: float) -> None:
-        self.state = attrs.evolve(self.state, updates={**self.state.updates, name: value})
+        self.updates = {**self.updates, name: value}
+        self._propensities = None
 
     def set_token(self, name: str, value: float) -> None:
-        self.state = attrs.evolve(self.state, tokens={**self.state.tokens, name: value})
+        self.tokens = {**self.tokens, name: value}
+        self._propensities = None
 
     def observed(self) -> list[float]:
         valuation = self.valuation()
@@ -113,4 +167,8 @@ class Situation:
 
     def trace(self) -> Trace:
         values = np.array(self.rows).reshape(len(self.rows), len(self.model.observables))
-        return self.recorder.trace(np.array(self.row_times), values, self.events)
+        logs = {
+            event: np.array(rows, float).reshape(len(rows), 1 + len(self.model.source.events[event].roles))
+            for event, rows in self._logs.items()
+        }
+        return attrs.evolve(self.recorder.trace(np.array(self.row_times), values, self.events), logs=logs)

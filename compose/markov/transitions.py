@@ -1,13 +1,11 @@
 """The transitions out of a state, with like complexes counted and not listed.
 
-A state says how many complexes there are of each species. A match lies in a few of them, and like complexes are
-interchangeable. So a rule is matched and rewritten once for each choice of species, in a mixture of just those
-complexes, and its rate is multiplied by the number of ways to pick them.
+A state says how many complexes there are of each species. A rule is matched and rewritten once for each choice of
+species, and its rate is multiplied by the number of ways to pick the complexes.
 """
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
@@ -16,10 +14,10 @@ from typing import NamedTuple
 
 from compose.base.errors import Declined
 from compose.graphs.canonical import census
-from compose.graphs.embeddings import Embedding, assemble, component_matches
-from compose.graphs.sitegraph import SiteGraph, disjoint_union
+from compose.graphs.embeddings import Embedding, component_matches
+from compose.graphs.sitegraph import SiteGraph
+from compose.markov.reactants import Reactants, matches_among, reactant_choices
 from compose.model.closing.closed import ClosedModel
-from compose.rules.rewriting import is_admissible
 from compose.rules.rule import Rule
 from compose.semantics.generator import Counts, State, Valuation, rewritten
 
@@ -31,13 +29,6 @@ class Census(NamedTuple):
 
     species: tuple[tuple[int, int], ...]
     tokens: tuple[Fraction, ...]
-
-
-class Reactants(NamedTuple):
-    """The species of some different complexes, and for each component of a left side, which of them it lies in."""
-
-    complexes: tuple[int, ...] = ()
-    homes: tuple[int, ...] = ()
 
 
 def exact_amount(token: str, amount: float) -> Fraction:
@@ -91,7 +82,7 @@ class Transitions:
 
     def __init__(self, model: ClosedModel, species: Species, spend: Callable[[int], None]) -> None:
         self.model, self.species, self.spend = model, species, spend
-        self._matches: dict[tuple[int, Reactants], list[Embedding]] = {}
+        self._matches: dict[tuple[int, Reactants[int]], list[Embedding]] = {}
         self._products: dict[tuple[int, Embedding], Counter[int]] = {}
 
     def initial(self) -> Census:
@@ -126,48 +117,31 @@ class Transitions:
         rates.pop(state, None)
         return rates
 
-    def _reactants(self, left: SiteGraph, state: Census) -> Iterator[tuple[Reactants, int]]:
-        """Each with the number of ways to pick its complexes."""
-        size = len(left.components())
+    def _reactants(self, left: SiteGraph, state: Census) -> Iterator[tuple[Reactants[int], int]]:
         numbers = dict(state.species)
-        pending = [(Reactants(), 1)]
-        while pending:
-            reactants, ways = pending.pop()
-            complexes, homes = reactants
-            if len(homes) == size:
-                yield reactants, ways
-                continue
-            self.spend(1 + len(numbers) // 10)
-            fitting = [species for species in numbers if self.species.matches(left, species)[len(homes)]]
-            for home, species in enumerate(complexes):
-                if species in fitting:
-                    pending.append((Reactants(complexes, (*homes, home)), ways))
-            for species in fitting:
-                spare = numbers[species] - complexes.count(species)
-                if spare > 0:
-                    pending.append((Reactants((*complexes, species), (*homes, len(complexes))), ways * spare))
 
-    def _matches_at(self, index: int, reactants: Reactants) -> list[Embedding]:
+        def species_for(component: int) -> list[int]:
+            self.spend(1 + len(numbers) // 10)
+            return [species for species in numbers if self.species.matches(left, species)[component]]
+
+        return reactant_choices(len(left.components()), numbers, species_for)
+
+    def _matches_at(self, index: int, reactants: Reactants[int]) -> list[Embedding]:
         if (index, reactants) not in self._matches:
             self._matches[index, reactants] = list(self._find_matches(self.model.rules[index], reactants))
         return self._matches[index, reactants]
 
-    def _find_matches(self, rule: Rule, reactants: Reactants) -> Iterator[Embedding]:
-        graphs = [self.species.graphs[species] for species in reactants.complexes]
-        mixture = disjoint_union(graphs)
-        starts = [0, *itertools.accumulate(map(len, graphs))]
-        pools = []
-        for component, home in enumerate(reactants.homes):
-            found = self.species.matches(rule.left, reactants.complexes[home])[component]
-            pools.append([[starts[home] + image for image in images] for images in found])
-        for choice in itertools.product(*pools):
+    def _find_matches(self, rule: Rule, reactants: Reactants[int]) -> Iterator[Embedding]:
+        complexes, homes = reactants
+        graphs = [self.species.graphs[species] for species in complexes]
+        found = [self.species.matches(rule.left, complexes[home])[component] for component, home in enumerate(homes)]
+        for match in matches_among(rule, graphs, homes, found):
             self.spend(1)
-            match = assemble(rule.left, rule.left.components(), mixture, choice)
-            if match is not None and is_admissible(rule, match):
+            if match is not None:
                 yield match
 
     def _species_after(
-        self, state: Census, index: int, reactants: Reactants, match: Embedding
+        self, state: Census, index: int, reactants: Reactants[int], match: Embedding
     ) -> tuple[tuple[int, int], ...]:
         if (index, match) not in self._products:
             result = rewritten(self.model.rules[index], match, self.model.signature)

@@ -16,11 +16,11 @@ from compose.graphs.canonical import canonical
 from compose.graphs.embeddings import Embedding, count, embeddings
 from compose.graphs.sitegraph import SiteGraph, disjoint_union
 from compose.model.closing.closed import ClosedModel, bad_rate
-from compose.rules.completion import check_no_overstep, completed_rule
+from compose.rules.completion import check_no_overstep
 from compose.rules.counter_values import tested_range
 from compose.rules.rewriting import is_admissible, rewrite
 from compose.rules.rule import Rule
-from compose.semantics.riding import Occurrence, aftermath, occurrence_at, riders_of
+from compose.semantics.riding import Occurrence, aftermath, occurrence_at, riders_of, written_rules
 from compose.signatures.signature import Signature
 
 
@@ -190,12 +190,7 @@ def generator(model: ClosedModel, state: State, rules: Sequence[Rule] | None = N
     tried at each match. Any `rules` that are given, plain or amalgams, are taken as they are.
     """
     valuation = Valuation(model, state)
-    if rules is not None:
-        events = _plain_events(rules, valuation)
-    elif model.riders:
-        events = _ridden_events(valuation)
-    else:
-        events = _plain_events(model.rules, valuation)
+    events = _ridden_events(valuation) if rules is None else _plain_events(rules, valuation)
     rates: dict[Outcome, float] = defaultdict(float)
     for after, rate in events:
         rates[outcome(after)] += rate
@@ -212,9 +207,9 @@ def _plain_events(rules: Sequence[Rule], valuation: Valuation) -> Iterator[tuple
 
 def _ridden_events(valuation: Valuation) -> Iterator[tuple[State, float]]:
     model = valuation.model
-    for rule in model.unridden:
+    for rule in written_rules(model):
         if not riders_of(model, rule):
-            yield from _plain_events([completed_rule(rule, model.signature)], valuation)
+            yield from _plain_events([rule], valuation)
             continue
         for match in matches(rule, valuation.state.mixture):
             occurrence = occurrence_at(model, rule, match)

@@ -14,7 +14,7 @@ from compose.base.errors import ModelError
 from compose.graphs.embeddings import Embedding
 from compose.graphs.sitegraph import FREE, Agent, Bond, Draft, SiteGraph, moved
 from compose.model.closing.closed import ClosedModel
-from compose.rules.completion import overstep
+from compose.rules.completion import able_to_step_down, completed_rule, overstep
 from compose.rules.rewriting import is_admissible
 from compose.rules.riders import Rider
 from compose.rules.rule import Rule
@@ -57,8 +57,18 @@ def riders_of(model: ClosedModel, rule: Rule) -> list[Rider]:
     return [rider for rider in model.riders if rider.event in rule.events]
 
 
+def written_rules(model: ClosedModel) -> list[Rule]:
+    """The rules before they take riders on. One that has riders leaves the defaults of its new agents open to them."""
+    if not model.riders:
+        return list(model.rules)
+    return [
+        able_to_step_down(rule, model.signature) if riders_of(model, rule) else completed_rule(rule, model.signature)
+        for rule in model.unridden
+    ]
+
+
 def occurrence_at(model: ClosedModel, rule: Rule, match: Embedding) -> Occurrence | None:
-    """For a rule of `model.unridden`. `None` if it steps a counter below its minimum, alone or with its riders."""
+    """For one of the `written_rules`. `None` if the steps, added up, take a counter below its minimum."""
     alone = Occurrence(rule, match, _scene(rule, match, model.signature))
     riders = []
     for rider in riders_of(model, rule):
@@ -66,9 +76,7 @@ def occurrence_at(model: ClosedModel, rule: Rule, match: Embedding) -> Occurrenc
         if embedding is not None:
             riders.append((rider, embedding))
     ridden = alone._replace(riders=tuple(riders))
-    if _falls_short(alone, model.signature) or _falls_short(ridden, model.signature):
-        return None
-    return ridden
+    return None if riders and _falls_short(ridden, model.signature) else ridden
 
 
 def aftermath(occurrence: Occurrence, signature: Signature) -> Aftermath:

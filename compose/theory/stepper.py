@@ -12,8 +12,9 @@ from compose.base.errors import Declined, UsageError
 from compose.base.files import PathLike
 from compose.base.values import is_whole, require_type, wrong_value
 from compose.expressions.trees import Expr
-from compose.graphs.embeddings import Embedding, count
+from compose.graphs.embeddings import Embedding
 from compose.graphs.sitegraph import SiteGraph
+from compose.markov.firing import Firing, LocalEvent, localised
 from compose.markov.process import Process
 from compose.markov.situation import Situation, check_initial_size
 from compose.model.closing.closed import ClosedModel
@@ -22,12 +23,16 @@ from compose.model.queries import formula_over
 from compose.rules.rewriting import is_admissible
 from compose.rules.rule import Rule
 from compose.semantics.generator import matches
+from compose.semantics.riding import occurrence_at
 from compose.semantics.trace import Trace
 from compose.theory.chains import as_closed
 
 
 class Match(NamedTuple):
-    """An event that can happen: a rule, an embedding of its left side in the mixture, and the rate of that alone."""
+    """An event that can happen: a rule, an embedding of its left side in the mixture, and the rate of that alone.
+
+    The rule is as it was written. Its riders are in the rate, and act when the match is applied.
+    """
 
     rule: Rule
     embedding: Embedding
@@ -91,11 +96,11 @@ class Stepper:
 
     @property
     def mixture(self) -> SiteGraph:
-        return self._now.state.mixture
+        return self._now.inventory.whole()
 
     @property
     def tokens(self) -> dict[str, float]:
-        return dict(self._now.state.tokens)
+        return dict(self._now.tokens)
 
     @property
     def observables(self) -> dict[str, float]:
@@ -110,12 +115,13 @@ class Stepper:
         if self._now.is_stopped:
             return []
         mixture, valuation = self.mixture, self._now.valuation()
-        if sum(count(rule.left, mixture) for rule in self._model.rules) > limits.LISTED_MATCHES:
+        if sum(self._now.inventory.count(rule.left) for rule in self._now.rules) > limits.LISTED_MATCHES:
             raise UsageError(f"there are more than the limit of {limits.LISTED_MATCHES:,} matches to list")
         found = []
-        for rule in self._model.rules:
+        for rule in self._now.rules:
             for embedding in matches(rule, mixture):
-                rate = valuation.rate(rule, embedding)
+                occurrence = occurrence_at(self._model, rule, embedding)
+                rate = 0.0 if occurrence is None else valuation.ridden_rate(occurrence)
                 if rate > 0:
                     found.append(Match(rule, embedding, rate))
         instant = [match for match in found if match.rate == math.inf]
@@ -126,18 +132,20 @@ class Stepper:
         rule, embedding, _ = require_type(match, Match, "what is applied")
         if self._now.is_stopped:
             raise UsageError(f"the run stopped at time {self.stopped:g}")
-        if rule not in self._model.rules:
+        if rule not in self._now.rules:
             raise UsageError("the rule of this match is not one of the model's")
         if require_type(embedding, Embedding, "the embedding").codomain != self.mixture:
             raise UsageError("this match is in another mixture than the present one; call matches() again")
         if embedding.domain != rule.left or not embedding.is_valid or not is_admissible(rule, embedding):
             raise UsageError(f"this is no match of rule '{rule.label}'")
-        rate = self._now.valuation().rate(rule, embedding)
-        if rate == 0:
+        local, complexes = localised(embedding, self._now.inventory)
+        occurrence = occurrence_at(self._model, rule, local)
+        rate = 0.0 if occurrence is None else self._now.valuation().ridden_rate(occurrence)
+        if occurrence is None or rate == 0:
             raise UsageError(f"the rate of this match of rule '{rule.label}' is now 0; call matches() again")
         if rate < math.inf:
             self._now.forget_this_instant()
-        self._process.fire(rule, embedding)
+        self._process.fire(Firing(LocalEvent(self._model, occurrence), complexes))
 
     def advance(self, *, events: int | None = None, until: float | None = None) -> int:
         """Run at random for so many more events or up to that time, whichever is first, and say how many there were.
@@ -164,7 +172,7 @@ class Stepper:
         self._now.add_row()
 
     def trace(self) -> Trace:
-        """The rows so far, and what the model has printed and written."""
+        """The rows so far, what the model has printed and written, and the logs of its events."""
         return self._now.trace()
 
 
