@@ -12,6 +12,7 @@ from compose.markov.inventory import Copy, Inventory, Piece, pieces_of
 from compose.model.closing.closed import ClosedModel
 from compose.rules.completion import check_no_overstep
 from compose.rules.rewriting import rewrite
+from compose.rules.rule import Rule
 from compose.semantics.riding import Aftermath, Occurrence, aftermath, riders_of
 
 NO_AGENT = -1
@@ -34,7 +35,15 @@ class LocalEvent:
 
     @functools.cached_property
     def products(self) -> list[Piece]:
-        return pieces_of(self.after.mixture)
+        mixture = self.after.mixture
+        is_one_complex = len(self.occurrence.rule.left.components()) == 1
+        if is_one_complex and all(_keeps_shape(part) for part, _ in self.occurrence.parts):
+            return [Piece(mixture, range(len(mixture)))]
+        return pieces_of(mixture)
+
+
+def _keeps_shape(rule: Rule) -> bool:
+    return not (rule.span.created or rule.span.deleted or rule.span.written("link"))
 
 
 class Firing(NamedTuple):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -9,6 +10,11 @@ from typing import NamedTuple
 from compose.graphs.embeddings import component_matches
 from compose.graphs.sitegraph import SiteGraph
 from compose.markov.reactants import Images
+
+
+@functools.lru_cache(maxsize=4096)
+def _connected_parts(pattern: SiteGraph) -> list[SiteGraph]:
+    return [pattern.restricted(component) for component in pattern.components()]
 
 
 class ComplexKind:
@@ -23,9 +29,13 @@ class ComplexKind:
         """For each component of the pattern, its matches in one copy."""
         found = self._matches.get(pattern)
         if found is None:
-            found = [component_matches(pattern, part, self.graph) for part in pattern.components()]
-            self._matches[pattern] = found
+            found = self._matches[pattern] = [self._part_matches(part) for part in _connected_parts(pattern)]
         return found
+
+    def _part_matches(self, part: SiteGraph) -> list[Images]:
+        if part not in self._matches:
+            self._matches[part] = [component_matches(part, range(len(part)), self.graph)]
+        return self._matches[part][0]
 
 
 class Copy(NamedTuple):
@@ -86,7 +96,7 @@ class Inventory:
 
     def count(self, pattern: SiteGraph) -> int:
         """Kappa's `|pattern|`."""
-        totals = [0] * len(pattern.components())
+        totals = [0] * len(_connected_parts(pattern))
         for kind in self.kinds.values():
             for component, found in enumerate(kind.matches(pattern)):
                 totals[component] += len(kind.copies) * len(found)

@@ -20,7 +20,7 @@ from compose.markov.inventory import Inventory, pieces_of
 from compose.model.closing.closed import ClosedModel
 from compose.semantics import schedule
 from compose.semantics.generator import Counts, State, Valuation
-from compose.semantics.recording import Recorder
+from compose.semantics.recording import Recorder, check_log_rows
 from compose.semantics.riding import Occurrence, written_rules
 from compose.semantics.time_resolution import gap_after
 from compose.semantics.trace import Trace
@@ -144,6 +144,7 @@ class Situation:
                 players = {role: ids[position] for role, position in occurrence.cast(event).items() if position in ids}
                 roles = self.model.source.events[event].roles
                 rows.append([self.time, *(players.get(role, NO_AGENT) for role in roles)])
+                check_log_rows(self.model.logged, sum(map(len, self._logs.values())))
 
     def forget_this_instant(self) -> None:
         """Events that someone chooses one by one cannot be an endless loop of the model's."""
