@@ -69,11 +69,17 @@ def factorised(matrix: sparse.sparray) -> Solve:
     return lambda right: factors.solve(right[order])[back]
 
 
+def wide_terms(jacobian: Jacobian) -> np.ndarray:
+    """Which terms of rank one would fill the matrix."""
+    heights = np.diff(sparse.csc_array(jacobian.left).indptr).astype(float)
+    return heights * np.diff(jacobian.right.indptr) > _LOWEST_RANK_WORTH_KEEPING_APART
+
+
 def shifted_solver(jacobian: Jacobian, step: float) -> Solve:
     """Solves with `1 - step × jacobian`. Terms of rank one that would fill the matrix go by Woodbury's identity."""
     left = sparse.csc_array(jacobian.left)
     right = jacobian.right
-    wide = np.diff(left.indptr).astype(float) * np.diff(right.indptr) > _LOWEST_RANK_WORTH_KEEPING_APART
+    wide = wide_terms(jacobian)
     solve = factorised(diagonal(np.ones(left.shape[0])) - step * (jacobian.direct + left[:, ~wide] @ right[~wide]))
     if not wide.any():
         return solve

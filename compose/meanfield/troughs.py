@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from compose.meanfield.infinite_rates import diagonal
-from compose.meanfield.linear_algebra import factorised
+from compose.meanfield.linear_algebra import shifted_solver, wide_terms
 from compose.meanfield.scales import DEEPEST
 from compose.meanfield.vector_field import Flow, Jacobian
 
@@ -35,10 +35,22 @@ def can_multiply(jacobian: Jacobian, faint: np.ndarray, times: np.ndarray) -> bo
     gains = faint @ jacobian.direct + (faint @ jacobian.left) @ jacobian.right
     if (gains[faint] * times).max() < 1:
         return False
-    among = jacobian.restricted(np.flatnonzero(faint)).whole()
-    own = diagonal(among.diagonal())
+    among = _without_hindrance(jacobian.restricted(np.flatnonzero(faint)))
+    within = diagonal(times)
     try:
-        solve = factorised(diagonal(1 / times) - own - sparse.csr_array(among - own).maximum(0))
+        solve = shifted_solver(Jacobian(within @ among.direct, within @ among.left, among.right), 1.0)
     except RuntimeError:
         return True
-    return bool(solve(np.ones(among.shape[0])).min() < 0)
+    return bool(solve(times).min() < 0)
+
+
+def _without_hindrance(jacobian: Jacobian) -> Jacobian:
+    """With nothing negative off the diagonal. Terms that would fill the matrix stay apart, each with its gains."""
+    wide = wide_terms(jacobian)
+    left, right = sparse.csc_array(jacobian.left), jacobian.right
+    narrow = sparse.csr_array(jacobian.direct + left[:, ~wide] @ right[~wide])
+    others = sparse.csr_array(narrow - diagonal(narrow.diagonal())).maximum(0)
+    lefts = sparse.hstack([(sign * left[:, wide]).maximum(0) for sign in (1, -1)], format="csr")
+    rights = sparse.vstack([(sign * right[wide]).maximum(0) for sign in (1, -1)], format="csr")
+    gains = Jacobian(others, sparse.csr_array(lefts), sparse.csr_array(rights))
+    return gains._replace(direct=others + diagonal(jacobian.diagonal() - gains.diagonal()))
