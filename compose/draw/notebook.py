@@ -10,6 +10,7 @@ from typing import Any
 from compose.draw.diagrams import diagram
 from compose.draw.figures import picture_bytes, printable
 from compose.draw.rendering import TooLarge
+from compose.draw.wiring import declared_events
 from compose.graphs.sitegraph import SiteGraph
 from compose.model.model import Model
 from compose.model.strata.restriction import with_strata_spelt_out
@@ -45,7 +46,7 @@ def _model_html(model: Model) -> str:
     lists = (
         _listing("Ports", ports, opened=True),
         _listing("Still open", model.open_names, opened=True),
-        _listing("Events", [event.text(name) for name, event in model.events.items()]),
+        _listing("Events", [model.events[name].text(name) for name in declared_events(model)]),
         _listing("Rules", [_with_roles(rule) for rule in model.rules]),
         _listing("Riders", model.riders),
         _listing("Variables", given),

@@ -75,7 +75,7 @@ def _module_card(name: str, module: Model) -> Card:
     if module.wiring:
         facts.append(f"glues {', '.join(module.wiring.modules)}")
     facts.append(counted(len(module.rules), "rule"))
-    if offered := [event for event in module.events if any(event in rule.events for rule in module.rules)]:
+    if offered := [event for event in declared_events(module) if any(event in rule.events for rule in module.rules)]:
         facts.append(_events_text(offered))
     if module.riders:
         ridden = dict.fromkeys(rider.event for rider in module.riders)
@@ -84,6 +84,12 @@ def _module_card(name: str, module: Model) -> Card:
         facts.append(f"takes {', '.join(module.open_names)}")
     note = above([paragraph(fact, _COLUMNS, 8.5, lines=3) for fact in facts])
     return Card(name, _MODULE_TINT, tuple(map(CardRow, module.ports)), note)
+
+
+def declared_events(model: Model) -> list[str]:
+    """Counting a rule marks it with an event that no one wrote, and which so has no place."""
+    tallied = {tally.event for tally in model.tallies}
+    return [name for name, event in model.events.items() if event.place or name not in tallied]
 
 
 def _events_text(events: Collection[str]) -> str:

@@ -14,6 +14,11 @@ def test_a_wiring_diagram_shows_events_and_riders():
     assert "1 rider on infect" in words(figure)
 
 
+def test_counting_a_rule_adds_no_event_to_the_diagram():
+    sir = compose.load("sir")
+    assert words(compose.diagram(sir.counting("recover"), kind="wiring")) == words(compose.diagram(sir, kind="wiring"))
+
+
 def test_a_rule_shows_its_roles_and_its_event():
     figure = compose.diagram("epidemic", rule="infect")
     assert_legible(figure)
