@@ -54,6 +54,9 @@ class Candidates(abc.ABC):
     def draw(self, valuation: Valuation, rng: random.Random) -> Firing | None:
         """An event, in proportion to its rate, or uniformly among those whose rate is infinite. `None` is a clash."""
 
+    def has_match(self) -> bool:
+        return any(any(self._events_at(reactants)) for reactants, _ in self._choices())
+
     def _kinds_for(self, component: int) -> list[ComplexKind]:
         return [kind for kind in self.inventory.kinds.values() if kind.matches(self.rule.left)[component]]
 
@@ -90,9 +93,6 @@ class PooledCandidates(Candidates):
             for pool, found in zip(self._pools, kind.matches(self.rule.left), strict=True):
                 if found:
                     pool[kind] = len(kind.copies) * len(found)
-
-    def has_match(self) -> bool:
-        return any(any(self._events_at(reactants)) for reactants, _ in self._choices())
 
     def propensity(self, valuation: Valuation) -> float:
         """Clashes count, unless the rate is infinite."""
@@ -168,6 +168,9 @@ class ListedCandidates(Candidates):
         if self.rule.unary is None or self.rule.formula != ZERO:
             return super()._choices()
         return ((Reactants((kind,), (0, 0)), len(kind.copies)) for kind in self._kinds_for(0))
+
+    def has_match(self) -> bool:
+        return bool(self._listed)
 
     def _rates(self, valuation: Valuation) -> list[float]:
         known = self._steady_rates

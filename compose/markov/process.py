@@ -10,7 +10,7 @@ import math
 import random
 from collections.abc import Callable
 
-from compose.expressions.trees import TIME
+from compose.expressions.trees import TIME, Clock
 from compose.markov.firing import Firing
 from compose.markov.interventions import Interventions
 from compose.markov.situation import Propensities, Situation
@@ -64,6 +64,8 @@ class Process:
         """Carry out the next thing that happens, if anything does by `until`."""
         if self._fire_instant():
             return True
+        if until == math.inf and self._only_clashes_remain():
+            return False
         due, turns = self.interventions.next_due(until)
         event = self._next_event(min(due, until))
         moment = min(event, due)
@@ -77,6 +79,13 @@ class Process:
         if not self._fire_instant():
             self._fire_finite()
         return True
+
+    def _only_clashes_remain(self) -> bool:
+        """Then null events would go on for ever."""
+        if self.depends_on_time or Clock("E-") in self.now.clocks_in_rules:
+            return False
+        propensities = self._propensities(self.now.time).of
+        return not any(propensity > 0 and candidates.has_match() for candidates, propensity in propensities.items())
 
     def _intervene(self, due: float, turns: dict[int, float]) -> None:
         self.hazard = None

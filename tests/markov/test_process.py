@@ -96,14 +96,16 @@ def test_master_solves_a_model_with_riders():
 
 def test_each_step_of_a_random_model_is_one_of_the_generator():
     steps = 0
-    for seed in range(12):
+    for seed in range(25):
         model = close(compose.parse(random_model(random.Random(seed))))
         stepper = Stepper(model, seed=seed)
-        for _ in range(2):
+        for _ in range(4):
             row = generator(model, state_of(stepper))
-            assert stepper.advance(events=1, until=1e6) == 0 or outcome(state_of(stepper)) in row
+            if row:
+                assert stepper.advance(events=1) == 1
+                assert outcome(state_of(stepper)) in row
         steps += stepper.events
-    assert steps > 12
+    assert steps > 50
 
 
 def test_a_tie_is_uniform_over_rules_as_written_and_then_over_matches():

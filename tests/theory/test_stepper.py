@@ -113,6 +113,14 @@ def test_a_match_whose_rate_has_fallen_to_zero_is_not_applied():
         stepper.apply(match)
 
 
+def test_a_run_in_which_only_clashes_remain_comes_to_an_end():
+    stepper = Stepper(compose.parse("%init: 3 A() A(), A()- @ 1"), seed=1)
+    assert stepper.advance(events=5) == 2
+    before = stepper.value("[E-]")
+    assert stepper.advance(until=stepper.time + 100) == 0
+    assert_mean([stepper.value("[E-]") - before], 100, 10)
+
+
 def test_waiting_times_follow_a_rate_that_rises():
     model = compose.parse("%init: 1 A() A()- @ 2 * [T]")
     squares = []
