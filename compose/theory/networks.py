@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 Value = SiteGraph | Signature | Span | Rule
 _SIDES = ("left", "context", "right")
 _AGENT_PARTS = ("type", "states", "counters", "links")
-_RULE_PARTS = ("formula", "name", "reads", "steps", "tokens", "unary", "horizon", "path")
+_RULE_PARTS = ("formula", "name", "reads", "steps", "tokens", "unary", "horizon", "path", "events", "roles")
 
 
 def to_networkx(value: Value) -> nx.MultiGraph:
