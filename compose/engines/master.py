@@ -10,8 +10,8 @@ import numpy as np
 from compose.base import limits
 from compose.base.errors import Declined
 from compose.engines.protocol import Engine
-from compose.expressions.trees import Clock
-from compose.markov.chain import MarkovChain, distributions, first_clock, values_in_states
+from compose.expressions.trees import Amount, Clock
+from compose.markov.chain import MarkovChain, distributions, first_clock, mean_gains, values_in_states
 from compose.model.closing.closed import ClosedModel
 from compose.semantics.trace import Trace
 
@@ -25,7 +25,8 @@ class MasterEngine(Engine):
     def __init__(self, model: ClosedModel) -> None:
         super().__init__(model)
         _check_observables(model)
-        self.chain = MarkovChain(model)
+        self.counts = _counts(model)
+        self.chain = MarkovChain(model, outside=list(self.counts.values()))
         if len(self.chain) * len(model.observables) > limits.OUTPUT_CELLS // 100:
             raise Declined(
                 f"its {len(model.observables):,} observables in {len(self.chain):,} states are more than the limit of "
@@ -48,7 +49,24 @@ class MasterEngine(Engine):
             possible = distribution > 0
             with np.errstate(invalid="ignore"):
                 means[row] = distribution[possible] @ values[possible]
+        if self.counts:
+            means[:, list(self.counts)] += mean_gains(self.chain, times, poll)
         return Trace(times, means)
+
+
+def _counts(model: ClosedModel) -> dict[int, str]:
+    """By column, the tokens of counts that nothing else reads. A count in a cycle of rules has no bound."""
+    source = model.source
+    counting = {tally.token for tally in source.tallies} | (set(model.signature.tokens) - set(source.signature.tokens))
+    columns = {}
+    others = [formula for rule in model.rules for formula in rule.formulas()]
+    for column, observable in enumerate(model.observables):
+        if isinstance(observable.formula, Amount) and observable.formula.token in counting:
+            columns[column] = observable.formula.token
+        else:
+            others.append(observable.formula)
+    read = {leaf for formula in others for leaf in model.leaves(formula)}
+    return {column: token for column, token in columns.items() if Amount(token) not in read}
 
 
 def _check_observables(model: ClosedModel) -> None:

@@ -26,13 +26,14 @@ class MarkovChain:
     """States go by position, and the initial one is 0. A state is a mixture up to isomorphism, with its tokens.
 
     `generator[i, j]` is the rate from state `i` to state `j`, and each row sums to 0. `markov_chain` makes one.
+    Tokens that nothing reads can be kept `outside` the states, where they may grow without bound.
     """
 
-    def __init__(self, model: ClosedModel, limit: int = limits.CHAIN_STATES) -> None:
+    def __init__(self, model: ClosedModel, limit: int = limits.CHAIN_STATES, outside: Sequence[str] = ()) -> None:
         _check_homogeneous(model)
         self._model = model
         self._species = Species()
-        self._states, self.generator = _explore(model, self._species, limit)
+        self._states, self.generator, self._gains = _explore(model, self._species, limit, outside)
 
     def __len__(self) -> int:
         return len(self._states)
@@ -117,6 +118,11 @@ def distributions(
         yield distribution
 
 
+def mean_gains(chain: MarkovChain, times: np.ndarray, poll: Callable[[], None]) -> np.ndarray:
+    """For each of these times, the mean gain since the first in each token that is outside the states."""
+    return probabilities.accumulated(chain.generator, chain._gains, np.diff(times, prepend=times[0]), poll)
+
+
 def values_in_states(chain: MarkovChain, formulas: Sequence[Expr], clocks: Mapping[str, float]) -> np.ndarray:
     """A row for each state, and a column for each formula."""
     table = np.empty((len(chain), len(formulas)))
@@ -158,17 +164,26 @@ class _Budget:
             raise Declined(f"the chain has more than the limit of {self.states:,} states")
 
 
-def _explore(model: ClosedModel, species: Species, limit: int) -> tuple[list[Census], sparse.csr_array]:
-    """Breadth first."""
+def _explore(
+    model: ClosedModel, species: Species, limit: int, outside: Sequence[str]
+) -> tuple[list[Census], sparse.csr_array, np.ndarray]:
+    """Breadth first. The last result has, for each state, the rate at which each token that is `outside` grows."""
     budget = _Budget(limit)
     transitions = Transitions(model, species, budget.spend)
     states = [transitions.initial()]
     positions = {states[0]: 0}
+    apart = [model.signature.tokens.index(token) for token in outside]
+    gains = []
     sources = []
     targets = []
     rates = []
     for source, state in enumerate(states):
-        for target, rate in transitions.out_of(state).items():
+        gains.append(np.zeros(len(apart)))
+        for reached, rate in transitions.out_of(state).items():
+            gains[source] += [rate * float(reached.tokens[index] - state.tokens[index]) for index in apart]
+            target = _with_tokens_of(state, reached, apart)
+            if target == state:
+                continue
             if target not in positions:
                 positions[target] = len(states)
                 states.append(target)
@@ -176,7 +191,15 @@ def _explore(model: ClosedModel, species: Species, limit: int) -> tuple[list[Cen
             targets += [positions[target], source]
             rates += [rate, -rate]
         budget.check_states(len(states))
-    return states, sparse.csr_array((rates, (sources, targets)), shape=(len(states), len(states)), dtype=float)
+    generator = sparse.csr_array((rates, (sources, targets)), shape=(len(states), len(states)), dtype=float)
+    return states, generator, np.array(gains)
+
+
+def _with_tokens_of(source: Census, state: Census, indices: Sequence[int]) -> Census:
+    tokens = list(state.tokens)
+    for index in indices:
+        tokens[index] = source.tokens[index]
+    return Census(state.species, tuple(tokens))
 
 
 class _Mixtures(Sequence[SiteGraph]):

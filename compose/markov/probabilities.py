@@ -6,13 +6,14 @@ a state. No term is negative, so small probabilities are not lost in cancellatio
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import expm_multiply, spsolve
 
 from compose.base import limits
 from compose.base.errors import Declined
@@ -21,6 +22,7 @@ _NEGLIGIBLE = 1e-18
 _LONGEST_STRIDE = 400.0
 """In expected jumps. The first Poisson weight, exp(-stride), must not underflow."""
 _DENSE_STATES = 2_000
+_DENSE_GAINS = 500
 _CALL_COST = 5_000
 """What one product with a vector costs besides its entries, as a number of entries."""
 _DENSE_SPEEDUP = 20
@@ -36,9 +38,9 @@ class Propagator:
         self.jump = sparse.csr_array((sparse.eye_array(self.size) + generator / (self.rate or 1.0)).T)
         self._last_matrix: tuple[float, np.ndarray] | None = None
 
-    def check_work(self, duration: float) -> None:
+    def check_work(self, duration: float, dense_states: int = _DENSE_STATES) -> None:
         jumps = self.rate * duration
-        if not math.isfinite(jumps) or (self.size > _DENSE_STATES and self._sparse_work(jumps) > limits.CHAIN_WORK):
+        if not math.isfinite(jumps) or (self.size > dense_states and self._sparse_work(jumps) > limits.CHAIN_WORK):
             raise Declined(
                 f"the chain is too stiff to follow for so long: it has {self.size:,} states, and the fastest is left "
                 f"{jumps:.3g} times in that time, which passes the limit of {limits.CHAIN_WORK:.0e} operations"
@@ -88,6 +90,31 @@ class Propagator:
 
 def _squarings(jumps: float) -> int:
     return max(0, math.ceil(math.log2(jumps)))
+
+
+def accumulated(
+    generator: sparse.csr_array, gains: np.ndarray, durations: np.ndarray, poll: Callable[[], None]
+) -> np.ndarray:
+    """From state 0, the mean of what has been gained after each duration in turn, at rates that depend on the state.
+
+    The means are more coordinates of the master equation, whose slopes are the distribution times `gains`.
+    """
+    size, kinds = gains.shape
+    equation = sparse.block_array([[generator.T, sparse.csr_array((size, kinds))], [sparse.csr_array(gains.T), None]])
+    step = functools.lru_cache(1)(lambda duration: linalg.expm(duration * equation.toarray()))
+    if size > _DENSE_GAINS:
+        Propagator(generator, poll).check_work(durations.sum(), _DENSE_GAINS)
+    state = np.zeros(size + kinds)
+    state[0] = 1.0
+    rows = []
+    for duration in durations:
+        poll()
+        if size > _DENSE_GAINS:
+            state = expm_multiply(sparse.csr_array(equation) * duration, state)
+        else:
+            state = step(float(f"{duration:.13g}")) @ state  # equal steps differ in their last digits
+        rows.append(state[size:])
+    return np.array(rows)
 
 
 def absorption(generator: sparse.csr_array) -> np.ndarray:

@@ -56,7 +56,7 @@ def test_an_event_and_its_rule_have_the_same_binomial_count(engine):
     assert result["spread"] == pytest.approx(result["infect"])
 
 
-@pytest.mark.parametrize("engine", [engine for engine in ENGINES if engine != "master"])
+@pytest.mark.parametrize("engine", ENGINES)
 def test_a_rule_that_changes_nothing_has_a_poisson_count(engine):
     coughs = ensemble(exposure(), engine, "cough")["cough"][:, -1]
     if len(coughs) == 1:
@@ -147,3 +147,11 @@ def test_what_cannot_be_counted_is_refused(cli):
     assert "did you mean 'infect'?" in done.err
     with pytest.raises(UsageError, match="count takes a name or a list of names, not 3"):
         compose.run("sir", count=3)
+
+
+@pytest.mark.parametrize("people", [3, 600])
+def test_master_counts_a_cycle_exactly(people):
+    flipping = compose.parse(f"%agent: A(x{{u p}})  %init: {people} A()  'on' A(x{{u/p}}) @ 2  'off' A(x{{p/u}}) @ 1")
+    found = compose.run(flipping, 1, 0.25, engine="master", count="on").mean()["on"]
+    times = found.index.to_numpy()
+    np.testing.assert_allclose(found, 2 * people * (times / 3 + 2 / 9 * (1 - np.exp(-3 * times))), rtol=1e-9)
