@@ -125,3 +125,10 @@ def test_a_run_warns_of_a_contested_order_and_strict_refuses_it():
         compose.run(model, 2, 2, progress=False)
     with pytest.raises(compose.ComposeError, match="can fall due together"):
         close(model, strict=True)
+
+
+def test_an_intervention_that_bonds_an_agent_to_a_new_one_is_compared_with_others():
+    head = "%port: p P(x)  %agent: P(x)  %mod: alarm 1 do "
+    one, other = (compose.parse(head + effect) for effect in ("$APPLY 1 P(x[./1]), P(x[1])+;", "$DEL 1 P();"))
+    notes = value_notes(close(compose.glue({"one": one, "other": other})))
+    assert any("order" in note.text for note in notes)

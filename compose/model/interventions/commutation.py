@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Iterator
 
 from compose.expressions.trees import Amount, Apply, Count, Expr, Name
-from compose.graphs.sitegraph import Agent, BoundTo, SiteGraph
+from compose.graphs.sitegraph import Agent, BoundTo, Draft, SiteGraph
 from compose.model.dependence import Dependence
 from compose.model.model import Model
 from compose.model.parts import Effect, Intervention
@@ -86,8 +86,17 @@ class Footprint:
         for ours in self.rules:
             for theirs in other.rules:
                 if ours.canonical() != theirs.canonical() or ours.tokens != theirs.tokens:
-                    sides = theirs.left, theirs.right.restricted(list(theirs.span.kept.values()))
+                    sides = theirs.left, _kept_agents(theirs)
                     yield from (Count(side) for side in sides if affects(ours, side, self._signature))
+
+
+def _kept_agents(rule: Rule) -> SiteGraph:
+    """As the rule leaves them. Of a bond to a new agent, only its type is left."""
+    draft = Draft(rule.right)
+    for position in rule.span.created:
+        for site, partner in rule.right[position].bonds():
+            draft.set(partner.agent, partner.site, link=BoundTo(rule.right[position].type, site))
+    return SiteGraph.unchecked(draft.agents).restricted(list(rule.span.kept.values()))
 
 
 def _way_of_writing(target: Expr, formula: Expr) -> tuple[Hashable, list[Expr]]:
