@@ -20,16 +20,18 @@ import attrs
 from compose.base import limits
 from compose.base.errors import ModelError
 from compose.expressions.trees import ONE, ZERO, Apply, Expr, Number, product
-from compose.graphs.sitegraph import SiteGraph
-from compose.rules.completion import able_to_step_down, completed_rule
+from compose.graphs.sitegraph import FREE, Bond, BoundTo, SiteGraph
+from compose.rules.completion import able_to_step_down, completed_rule, with_defaults
 from compose.rules.conditions import Condition, Conditions, Reads, undecided, with_tests
 from compose.rules.counter_values import tested_range
 from compose.rules.edits import Conflict, Edits, Target, conflict_error, new_agent
-from compose.rules.locating import Locator
+from compose.rules.locating import Locator, link_cases
 from compose.rules.morphism import changes_nothing
 from compose.rules.refinement import admissible_cases
+from compose.rules.rewriting import cut_sites, held_sites
 from compose.rules.riders import Rider
-from compose.rules.rule import Role, Rule
+from compose.rules.rule import Role, Rule, Step
+from compose.rules.span import Span
 from compose.signatures.signature import Signature
 
 
@@ -57,13 +59,15 @@ def amalgams(rule: Rule, riders: Sequence[Rider], signature: Signature, may_be_i
     If the rate `may_be_infinite`, the product is written so that a factor of zero still switches it off.
     """
     own = [completed_rule(rider, signature) for rider in riders if rider.event in rule.events]
+    alone = completed_rule(rule, signature)
     if not own:
-        return [completed_rule(rule, signature)]
+        return [alone]
     found = []
     for base in admissible_cases(able_to_step_down(rule, signature), signature):
         amalgamation = _Amalgamation(base, signature, may_be_infinite)
-        found += [completed_rule(amalgamation.rule(case), signature) for case in amalgamation.cases(own)]
-    return found
+        found += [amalgamation.rule(case) for case in amalgamation.cases(own) if amalgamation.can_step(case)]
+    # A sum of steps past a maximum is an error only if it happens, as a step of any rule that leaves its counter open.
+    return [able_to_step_down(with_defaults(amalgam, signature), signature) for amalgam in found]
 
 
 class _Amalgamation:
@@ -82,7 +86,38 @@ class _Amalgamation:
                     f"'{self._rule.label}' into more than the limit of {limits.RULE_VARIANTS:,} rules",
                     rider.place,
                 )
-        return cases
+        if not held_sites(self._rule.span):
+            return cases
+        return [new for case in cases for new in self._admissible(case)]
+
+    def _admissible(self, case: _Case) -> Iterator[_Case]:
+        """A rider may free the far end of a wildcard that the rule keeps, so an amalgam names that partner."""
+        left, partners = case.left, self._signature.partners()
+        span, _ = self._span(case)
+        links = {end: left[end.agent].site(end.site).link for end in cut_sites(span)}
+        unnamed = [end for end, link in links.items() if link is not FREE and not isinstance(link, Bond)]
+        kinds = {BoundTo(left[end.agent].type, end.site) for end in unnamed}
+        for end in held_sites(span):
+            if not kinds.isdisjoint(partners.get(BoundTo(left[end.agent].type, end.site), ())):
+                for finer in link_cases(left, end, partners):
+                    yield from self._admissible(attrs.evolve(case, left=finer))
+                return
+        yield case
+
+    def _span(self, case: _Case) -> tuple[Span, list[Step]]:
+        return case.edits.span(case.left, lambda kind, site: self._signature.agents[kind][site].bounds[0])
+
+    def can_step(self, case: _Case) -> bool:
+        """False if at every match the steps add up to take a counter below its minimum."""
+        for (agent, site), delta in case.edits.steps.items():
+            kind = self._signature.agents[case.edits.type_of(agent, case.left)][site]
+            if agent >= 0:
+                _, greatest = tested_range(kind, case.left[agent].site(site))
+            else:
+                greatest = self._first_value(agent, site)
+            if agent not in case.edits.deleted and greatest + delta < kind.bounds[0]:
+                return False
+        return True
 
     def _agent(self, role: Role) -> int:
         return new_agent(self._rule.span.created.index(role.position)) if role.is_new else role.position
@@ -171,7 +206,7 @@ class _Amalgamation:
                 rides.append(ride._replace(conditions=conditions))
                 tokens += [(token, self._in_rule(amount, ride, reads)) for token, amount in ride.rider.tokens]
         factor = product([*factors, *(self._factor(ride, reads) for ride in rides)])
-        span, steps = case.edits.span(case.left, lambda kind, site: self._signature.agents[kind][site].bounds[0])
+        span, steps = self._span(case)
         formula, unary = self._rates(case.left)
         return attrs.evolve(
             rule,

@@ -14,11 +14,16 @@ from compose.signatures.signature import Signature
 R = TypeVar("R", bound=Rule)
 
 
-def completed_rule(rule: R, signature: Signature) -> R:
+def with_defaults(rule: R, signature: Signature) -> R:
     if created := rule.span.created:
         right = SiteGraph(signature.completed(agent) if i in created else agent for i, agent in enumerate(rule.right))
         check_counters([right[i] for i in created], signature, rule.place)
         rule = rule.with_sides(rule.left, right)
+    return rule
+
+
+def completed_rule(rule: R, signature: Signature) -> R:
+    rule = with_defaults(rule, signature)
     for agent, site, delta in rule.steps:
         least, greatest = signature.agents[rule.left[agent].type][site].bounds
         low, high = rule.left[agent].site(site).counter or ANY_VALUE

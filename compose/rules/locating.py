@@ -13,7 +13,7 @@ from compose.base.errors import ModelError
 from compose.graphs.embeddings import link_implies
 from compose.graphs.sitegraph import BOUND, FREE, Bond, BoundTo, Draft, Link, SiteGraph
 from compose.rules.edits import Edits, Target
-from compose.rules.rewriting import cut_sites
+from compose.rules.rewriting import cut_sites, held_sites
 from compose.rules.riders import Rider
 from compose.signatures.signature import Signature
 
@@ -32,6 +32,7 @@ class Locator:
         self._rider, self._own = rider, own
         self._partners = signature.partners()
         self._cut = set(cut_sites(rider.span))
+        self._held = set(held_sites(rider.span) if self._cut else ())
 
     def locations(self, left: SiteGraph, roles: Mapping[int, int]) -> Iterator[Location]:
         """They share out the matches of `left`. `roles` has the image of each agent of the rider that plays one."""
@@ -44,7 +45,7 @@ class Locator:
 
     def _followed(self, left: SiteGraph, images: Mapping[int, int], pending: Sequence[Bond]) -> Iterator[Location]:
         if not pending:
-            yield Location(left, images)
+            yield Location(left, images if self._is_admissible(left, images) else None)
             return
         test, rest = pending[0], pending[1:]
         wanted = self._rider.left[test.agent].site(test.site).link
@@ -54,7 +55,7 @@ class Locator:
             return
         known = left[end.agent].site(end.site).link
         if not self._decides(known, wanted, test):
-            for finer in self._refinements(left, end):
+            for finer in link_cases(left, end, self._partners):
                 yield from self._followed(finer, images, pending)
         elif not isinstance(wanted, Bond):
             yield from self._if(link_implies(known, wanted, left), left, images, rest)
@@ -62,6 +63,16 @@ class Locator:
             yield from self._across(left, images, rest, known, wanted)
         else:
             yield Location(left, None)
+
+    def _is_admissible(self, left: SiteGraph, images: Mapping[int, int]) -> bool:
+        """Like a rule, a rider does not match where it would keep one end of a bond and free the other."""
+        cut = {Bond(images[end.agent], end.site) for end in self._cut}
+        return not any(self._link(left, Bond(images[end.agent], end.site)) in cut for end in self._held)
+
+    def _link(self, left: SiteGraph, end: Bond) -> object:
+        if end.agent >= 0:
+            return left[end.agent].site(end.site).link
+        return self._own.writes[Target(*end, "link")].value
 
     def _if(self, holds: bool, left: SiteGraph, images: Mapping[int, int], rest: Sequence[Bond]) -> Iterator[Location]:
         return self._followed(left, images, rest) if holds else iter([Location(left, None)])
@@ -75,7 +86,7 @@ class Locator:
         if wanted is FREE:
             return True
         is_implied = wanted is BOUND or (isinstance(wanted, BoundTo) and isinstance(known, BoundTo))
-        return is_implied and test not in self._cut
+        return is_implied and test not in self._cut and test not in self._held
 
     def _across(
         self, left: SiteGraph, images: Mapping[int, int], rest: Sequence[Bond], found: Bond, wanted: Bond
@@ -102,21 +113,23 @@ class Locator:
         partner = BoundTo(self._own.type_of(write.value.agent, left), write.value.site)
         return self._if(wanted in (BOUND, partner), left, images, rest)
 
-    def _refinements(self, left: SiteGraph, end: Bond) -> Iterator[SiteGraph]:
-        known = left[end.agent].site(end.site).link
-        if known is None:
+
+def link_cases(left: SiteGraph, end: Bond, partners: Mapping[BoundTo, Sequence[BoundTo]]) -> Iterator[SiteGraph]:
+    """The refinements that say what this site is bonded to, if anything."""
+    known = left[end.agent].site(end.site).link
+    if known is None:
+        draft = Draft(left)
+        draft.set(end.agent, end.site, link=FREE)
+        yield draft.graph()
+    for kind in partners.get(BoundTo(left[end.agent].type, end.site), []):
+        if isinstance(known, BoundTo) and known != kind:
+            continue
+        for position in (len(left), *_possible_partners(left, end, kind)):
             draft = Draft(left)
-            draft.set(end.agent, end.site, link=FREE)
+            if position == len(left):
+                draft.add(kind.type)
+            draft.bind(end, Bond(position, kind.site))
             yield draft.graph()
-        for kind in self._partners.get(BoundTo(left[end.agent].type, end.site), []):
-            if isinstance(known, BoundTo) and known != kind:
-                continue
-            for position in (len(left), *_possible_partners(left, end, kind)):
-                draft = Draft(left)
-                if position == len(left):
-                    draft.add(kind.type)
-                draft.bind(end, Bond(position, kind.site))
-                yield draft.graph()
 
 
 def _possible_partners(left: SiteGraph, end: Bond, kind: BoundTo) -> Iterator[int]:
