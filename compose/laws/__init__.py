@@ -17,6 +17,7 @@ from compose.laws.lumping import check_lumping
 from compose.laws.moments import check_moments
 from compose.laws.pullback import check_typed_product
 from compose.laws.rewriting import check_pushouts, check_rewriting, check_sequences
+from compose.laws.riders import check_private_riders, check_riders
 from compose.laws.strategies import assemblies, chains, mixtures, open_models, rules, signatures, site_graphs
 from compose.laws.suite import check
 from compose.laws.violation import LawViolation
@@ -35,8 +36,10 @@ __all__ = [
     "check_interchange",
     "check_lumping",
     "check_moments",
+    "check_private_riders",
     "check_pushouts",
     "check_rewriting",
+    "check_riders",
     "check_sequences",
     "check_symmetry",
     "check_typed_product",

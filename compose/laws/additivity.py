@@ -6,6 +6,7 @@
     outcome ←────extend────── outcome
 
 The module's side of the equation uses no rule or formula that gluing has carried.
+The law is about the rules without their riders, which multiply rates where gluing adds them.
 """
 
 from __future__ import annotations
@@ -26,7 +27,7 @@ from compose.laws.standins import closed_with_stand_ins
 from compose.laws.violation import require, require_same_weights
 from compose.model.closing.closed import ClosedModel
 from compose.model.closing.closing import close
-from compose.model.edits import Counted, Renamed, Split, SplitBy
+from compose.model.edits import Renamed, Split, SplitBy
 from compose.model.model import Model
 from compose.model.parts import Definition
 from compose.semantics.generator import Outcome, State, Valuation
@@ -37,13 +38,17 @@ _FOREIGN = "'"  # no name starts with this, so no module can test what is marked
 
 def is_as_glued(model: Model) -> bool:
     """Whether a composite still has just the names that gluing gave it; it may have been filled since."""
-    return not any(isinstance(edit, Renamed | Split | SplitBy | Counted) for edit in model.edits)
+    return not any(isinstance(edit, Renamed | Split | SplitBy) for edit in model.edits)
+
+
+def without_riders(model: Model) -> Model:
+    return attrs.evolve(model, riders=(), tallies=())
 
 
 def check_additivity(model: Model, mixture: SiteGraph) -> int:
     """The generator of a composite is the sum of its modules' generators, and its variables are theirs.
 
-    Each term is what one module itself does in the part of the mixture that it sees.
+    Each term is what one module itself does in the part of the mixture that it sees. Riders are left out.
     """
     return Additivity(model).check(mixture)
 
@@ -55,9 +60,9 @@ class Additivity:
         if not is_as_glued(model):
             raise UsageError(f"'{model.name}' was renamed or stratified after gluing; check the model as it was glued")
         wiring = wiring_of(model)
-        self.closed = closed_with_stand_ins(model)
+        self.closed = closed_with_stand_ins(without_riders(model))
         glued = gluing.colimit(wiring)
-        self.context = closed_with_stand_ins(with_edits_of(model, glued.model))
+        self.context = closed_with_stand_ins(without_riders(with_edits_of(model, glued.model)))
         self.views = [_View(part, glued.legs[name], glued.model, self.context) for name, part in wiring.modules.items()]
 
     def check(self, mixture: SiteGraph) -> int:
@@ -143,7 +148,7 @@ class _View:
                 defaults = shared.defaults or shared.states[:1]
                 signature = signature.with_site(agent, site, attrs.evolve(kind, defaults=defaults))
         try:
-            return close(Model(module.name, signature, module.rules, variables))
+            return close(Model(module.name, signature, module.rules, variables, events=module.events))
         except ModelError:
             return None
 

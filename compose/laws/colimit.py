@@ -18,7 +18,7 @@ from compose.model.edits import Renamed
 from compose.model.model import Model, Wiring
 from compose.signatures.renaming import Renaming
 
-PARTS = ("rules", "inits", "observables", "interventions")
+PARTS = ("rules", "riders", "tallies", "inits", "observables", "interventions")
 
 
 def wiring_of(model: Model) -> Wiring:
@@ -89,7 +89,7 @@ def _require_same(given: Model, made: Model) -> None:
         _require_same_items(getattr(given, part), getattr(made, part), subject, part)
     for name in {**made.variables, **given.variables}:
         require(given.variables.get(name) == made.variables.get(name), f"{subject}: it differs in the value of {name}")
-    for field in ("interventions", "signature", "options", "ports", "inputs", "outputs"):
+    for field in ("interventions", "signature", "events", "options", "ports", "inputs", "outputs"):
         require(getattr(given, field) == getattr(made, field), f"{subject}: it differs in its {field}")
     # A calibration adds draws to a composite, and is no edit.
     lost = [posterior for posterior in made.posteriors if posterior.draws and posterior not in given.posteriors]
@@ -107,7 +107,8 @@ def _text(part: Any) -> str:
     name = getattr(part, "label", None) or getattr(part, "name", None)
     if name:
         return f"'{name}'"
-    return f"the one at {part.place}" if part.place else "one"
+    place = getattr(part, "place", None)
+    return f"the one at {place}" if place else "one"
 
 
 def _check_names(wiring: Wiring, glued: gluing.Gluing) -> None:
@@ -158,6 +159,27 @@ def _declared(model: Model, leg: Renaming) -> Iterator[tuple[Hashable, ...]]:
     yield from (("the option", key, "=", value) for key, values in model.options.items() for value in values)
     for posterior in model.posteriors:
         yield from (("the draws of", leg.name("variable", name)) for name in posterior.draws)
+    yield from _casting(model, leg)
+
+
+def _casting(model: Model, leg: Renaming) -> Iterator[tuple[Hashable, ...]]:
+    for own, event in model.events.items():
+        for name, kind in event.roles.items():
+            yield "the role", name, "of", leg.name("event", own), "for a", leg.name("agent", kind.agent)
+    for rule in (*model.rules, *model.riders):
+        where = f"'{rule.name}'" if rule.name else rule.place or "a rule"
+        yield from (("the event", leg.name("event", own), "of", where) for own in rule.events)
+        for role in rule.roles:
+            yield (
+                "the role",
+                role.name,
+                "of",
+                leg.name("event", role.event),
+                "on agent",
+                rule.place_of(role),
+                "of",
+                where,
+            )
 
 
 def _check_parts(wiring: Wiring, glued: gluing.Gluing) -> None:
@@ -170,8 +192,9 @@ def _check_parts(wiring: Wiring, glued: gluing.Gluing) -> None:
     for name, module in wiring.modules.items():
         leg = glued.legs[name]
         prefix = () if name in wiring.unnamed else (name,)
-        for part in ("rules", "inits", "interventions"):
+        for part in ("rules", "riders", "inits", "interventions"):
             expected[part] += [attrs.evolve(own.renamed(leg), path=prefix + own.path) for own in getattr(module, part)]
+        expected["tallies"] += [tally.renamed(leg) for tally in module.tallies]
         expected["observables"] += [
             attrs.evolve(seen, name=leg.name("observable", seen.name), formula=leg.expression(seen.formula))
             for seen in module.observables

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from compose.expressions.trees import TIME, Call, Count
+from compose.expressions.trees import ONE, TIME, ZERO, Call, Count, Number
 from compose.graphs.sitegraph import Bond
 from compose.laws.colimit import wiring_of
 from compose.model.model import Model
 from compose.model.parts import Effect, Intervention
+from compose.rules.morphism import changes_nothing
 from compose.rules.refinement import refinements
+from compose.rules.riders import Rider
 
 
 def features(modules: Sequence[Model]) -> set[str]:
@@ -28,6 +30,12 @@ def assembly_features(model: Model) -> set[str]:
     found = features(list(wiring.modules.values()))
     if wiring.partial:
         found.add("partial port")
+    for ends in wiring.wires.values():
+        if len({frozenset(wiring.modules[module].ports[port].names("event")) for module, port in ends}) > 1:
+            found.add("event that a port lacks")
+    for rider in model.riders:
+        if any(rider.event in rule.events and rule.path != rider.path for rule in model.rules):
+            found.add("rider on another module's rule")
     return found
 
 
@@ -37,6 +45,9 @@ def _private(module: Model) -> set[tuple[str, ...]]:
 
 def _own_features(module: Model) -> Iterator[str]:
     yield from _rule_features(module)
+    yield from _event_features(module)
+    for rider in module.riders:
+        yield from _rider_features(rider)
     for step in module.interventions:
         yield from _trigger_features(step)
         yield from map(_effect_name, step.effects)
@@ -47,6 +58,40 @@ def _own_features(module: Model) -> Iterator[str]:
         "template": any(variable.fixed for variable in module.variables.values()),
     }
     yield from (feature for feature, holds in tests.items() if holds)
+
+
+def _event_features(module: Model) -> Iterator[str]:
+    roles = [(role, rule) for rule in module.rules for role in rule.roles]
+    tests = {
+        "event of several rules": any(sum(name in rule.events for rule in module.rules) > 1 for name in module.events),
+        "event in a port": any(port.names("event") for port in module.ports.values()),
+        "port that ends in ...": any(port.is_partial for port in module.ports.values()),
+        "role on a kept agent": any(not role.is_new and role.position in rule.span.kept for role, rule in roles),
+        "role on a deleted agent": any(not role.is_new and role.position in rule.span.deleted for role, rule in roles),
+        "role on a created agent": any(role.is_new for role, _ in roles),
+    }
+    yield from (feature for feature, holds in tests.items() if holds)
+
+
+def _rider_features(rider: Rider) -> Iterator[str]:
+    sites = [site for agent in rider.left for site in agent.sites]
+    tests = {
+        "is only a factor": changes_nothing(rider),
+        "has a constant factor": isinstance(rider.formula, Number) and rider.formula not in (ZERO, ONE),
+        "has a factor that reads a counter": rider.formula.locals(),
+        "vetoes": rider.formula == ZERO,
+        "tests a state": any(site.state for site in sites),
+        "tests a counter": any(site.counter for site in sites),
+        "tests a link": any(site.link is not None for site in sites),
+        "follows a bond": len(rider.left) > len(rider.roles),
+        "edits a state": rider.span.written("state"),
+        "edits a link": rider.span.written("link"),
+        "steps a counter": rider.steps,
+        "adds a token": rider.tokens,
+        "creates": rider.span.created,
+        "deletes": rider.span.deleted,
+    }
+    yield from (f"rider that {feature}" for feature, holds in tests.items() if holds)
 
 
 def _trigger_features(step: Intervention) -> Iterator[str]:

@@ -85,7 +85,7 @@ def _nested(wiring: Wiring, group: set[str]) -> Wiring:
     outer_wires = {wire: tuple(end for end in ends if end[0] not in group) for wire, ends in wiring.wires.items()}
     for wire, ends in wiring.wires.items():
         inside = tuple(end for end in ends if end[0] in group)
-        partial = [end for end in inside if end in wiring.partial]
+        partial = [end for end in inside if end in wiring.partial or wiring.modules[end[0]].ports[end[1]].is_partial]
         # Partial ports need not fit each other, so without a whole one each leaves the group on a wire of its own.
         has_whole_port = len(partial) < len(inside)
         bundles = [inside] if has_whole_port else [(end,) for end in inside]

@@ -14,7 +14,7 @@ from compose.base.collections import distinct
 from compose.expressions.trees import Number
 from compose.graphs.canonical import canonical, census
 from compose.graphs.sitegraph import Agent, Draft, SiteGraph
-from compose.laws.rows import require_same_rows, row_of, state_with
+from compose.laws.rows import CLOCKS, require_same_rows, row_of, state_with
 from compose.laws.standins import with_stand_ins
 from compose.laws.violation import must_not_raise, require, require_same_weights
 from compose.model.closing.closed import ClosedModel, copies
@@ -53,7 +53,8 @@ def check_lumping(model: Model, mixture: SiteGraph, agents: Sequence[str] | None
     draft = Draft(mixture)
     for number, position in enumerate(i for i, agent in enumerate(mixture) if agent.type in split):
         draft.set(position, site, state=_STRATA[number % len(_STRATA)])
-    before, after = state_with(plain, mixture), state_with(plain, draft.graph())
+    tokens = {token: state_with(plain, mixture).tokens[token] for token in settled.signature.tokens}
+    before, after = State(mixture, tokens, CLOCKS), State(draft.graph(), tokens, CLOCKS)
     subject = f"the stratified model in {after.mixture}"
     values, observed = _observed(stratified, after), _observed(plain, before)
     require_same_weights({name: values.get(name, math.nan) for name in observed}, observed, subject)
@@ -61,14 +62,15 @@ def check_lumping(model: Model, mixture: SiteGraph, agents: Sequence[str] | None
     for fine, coarse in zip(stratified.interventions, plain.interventions, strict=True):
         found = _deeds(fine, stratified, after, lumped, plain.variables)
         require_same_weights(found, _deeds(coarse, plain, before, lumped, plain.variables), subject)
-    if (expected := row_of(plain, before)) is None:
+    if (expected := _lumped_row(plain, before, lumped)) is None:
         return 0
     require_same_rows(_lumped_row(stratified, after, lumped), expected, subject)
     return len(expected)
 
 
 def stratifiable(closed: ClosedModel, split: Collection[str]) -> Model:
-    """Without what shares cannot divide, an `$APPLY` that would lose a stratum, and what would pass a limit."""
+    """Without the rules and riders that shares cannot divide, an `$APPLY` that would lose a stratum, and what
+    would pass a limit."""
 
     def among(graph: SiteGraph, positions: Collection[int]) -> int:
         return sum(graph[position].type in split for position in positions)
@@ -89,7 +91,8 @@ def stratifiable(closed: ClosedModel, split: Collection[str]) -> Model:
     has_room = len(closed.observables) * (1 + len(_STRATA)) <= limits.OBSERVABLES
     return attrs.evolve(
         model,
-        rules=tuple(rule for rule, inlined in zip(model.rules, closed.rules, strict=True) if takes_rule(inlined)),
+        rules=tuple(rule for rule, inlined in zip(model.rules, closed.unridden, strict=True) if takes_rule(inlined)),
+        riders=tuple(rider for rider in model.riders if not among(rider.right, rider.span.created)),
         interventions=tuple(step for step in model.interventions if all(map(takes_effect, step.effects))),
         observables=model.observables if has_room else (),
     )
@@ -100,11 +103,13 @@ def _without_site(site: str, graph: SiteGraph) -> SiteGraph:
 
 
 def _lumped_row(model: ClosedModel, state: State, lumped: Lumping) -> dict[Outcome, float] | None:
+    """The tokens that closing adds, which count by stratum, are forgotten too."""
     if (row := row_of(model, state)) is None:
         return None
     rates: dict[Outcome, float] = defaultdict(float)
     for outcome, rate in row.items():
-        rates[outcome._replace(mixture=canonical(lumped(outcome.mixture)))] += rate
+        tokens = frozenset(item for item in outcome.tokens if item[0] in model.source.signature.tokens)
+        rates[Outcome(canonical(lumped(outcome.mixture)), tokens)] += rate
     return rates
 
 

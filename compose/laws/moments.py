@@ -20,6 +20,7 @@ from compose.model.closing.closed import ClosedModel
 from compose.model.closing.closing import close
 from compose.model.model import Model
 from compose.model.outline import outline
+from compose.rules.rule import Rule
 from compose.semantics.generator import State, Valuation
 
 
@@ -30,16 +31,15 @@ def check_moments(model: Model, pattern: SiteGraph, mixture: SiteGraph) -> int:
     that is too long to write out is no case.
     """
     settled = with_stand_ins(model)
+    settled = attrs.evolve(settled, rules=tuple(rule for rule in settled.rules if _has_equation(rule, settled)))
     closed = close(settled)
-    known = outline(settled)
-    kept = [i for i, rule in enumerate(known.rules) if not moments.obstacle(rule, known)]
     state = state_with(closed, mixture)
-    row = row_of(closed, state, [closed.rules[i] for i in kept])
+    row = row_of(closed, state)
     if row is None or math.inf in row.values():
         return 0
     changes = [rate * (count(pattern, outcome.mixture) - count(pattern, mixture)) for outcome, rate in row.items()]
     try:
-        equation = moments.moment_equation(attrs.evolve(settled, rules=tuple(settled.rules[i] for i in kept)), pattern)
+        equation = moments.moment_equation(settled, pattern)
     except moments.TooManyTerms:
         return 0
     drift = _drift_in(equation, closed, state)
@@ -51,6 +51,11 @@ def check_moments(model: Model, pattern: SiteGraph, mixture: SiteGraph) -> int:
         )
     _check_means(equation, closed)
     return sum(1 for change in changes if change != 0)
+
+
+def _has_equation(rule: Rule, model: Model) -> bool:
+    known = outline(attrs.evolve(model, rules=(rule,)))
+    return not any(moments.obstacle(part, known) for part in known.rules)
 
 
 def _check_means(equation: moments.MomentEquation, model: ClosedModel) -> None:

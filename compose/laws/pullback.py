@@ -50,6 +50,7 @@ def _check_pullback(product: TypedProduct, first: ModelMorphism, second: ModelMo
     require(product.to_first >> first == product.to_second >> second, "the square of the product does not commute")
     _check_rules_are_paired_once(product, first, second)
     _check_names_are_paired_once(product, first, second)
+    _check_events_are_kept(product, first.domain)
     cases = 0
     for to_first, to_second in cones:
         _check_factors(product, product.mediating(to_first, to_second), (to_first, to_second))
@@ -93,6 +94,19 @@ def _check_names_are_paired_once(product: TypedProduct, first: ModelMorphism, se
         one, other = (("agent", agent) for agent in agents)
         if first.image(one) == second.image(other):
             require(images[(), one, other], f"the product does not pair {' with '.join(agents)}")
+
+
+def _check_events_are_kept(product: TypedProduct, first: Model) -> None:
+    """A morphism says nothing of riders, but they must find the same agents in the product as in its first factor."""
+    found, wanted = len(product.model.riders), len(first.riders)
+    require(found == wanted, f"the product has {found} riders, but should have {wanted}")
+    for rule, image in zip(product.model.rules, product.to_first.rules, strict=True):
+        if image is not None:
+            origin = first.rules[image.rule]
+            cast = {(role.event, role.name, image.agents[rule.place_of(role)]) for role in rule.roles}
+            before = {(role.event, role.name, origin.place_of(role)) for role in origin.roles}
+            is_kept = rule.events == origin.events and cast == before
+            require(is_kept, f"rule '{rule.label}' of the product lacks the events or roles of '{origin.label}'")
 
 
 def _into(product: Model) -> Iterator[ModelMorphism]:

@@ -60,10 +60,23 @@ def random_rule(
 ) -> Rule:
     """A rule whose rate is never negative, and that never steps a counter out of its range."""
     left = random_pattern(pick, signature, 0 if one_in(pick, 8) else 1)
-    survivors = [position for position in range(len(left)) if not one_in(pick, 5)]
+    return rule_on(pick, signature, left, parameters, functions or {})
+
+
+def rule_on(
+    pick: Pick,
+    signature: Signature,
+    left: SiteGraph,
+    parameters: Sequence[str],
+    functions: Functions,
+    created: Sequence[str] | None = None,
+    deletes: bool = True,
+) -> Rule:
+    """A rule with these tests, and those that its steps need. `created` has the types of its new agents."""
+    survivors = [position for position in range(len(left)) if not (deletes and one_in(pick, 5))]
     kept = {before: after for after, before in enumerate(survivors)}
     left, steps = _with_steps(pick, signature, left, survivors)
-    right = _edited(pick, signature, left, kept, steps)
+    right = _edited(pick, signature, left, kept, steps, created)
     untested = [
         Read(f"n{position}", position, site)
         for position, agent in enumerate(left)
@@ -74,7 +87,7 @@ def random_rule(
     amounts = [ONE, Number(-0.5), *map(Name, parameters[:1]), *(Local(read.name) for read in reads)]
     return Rule(
         Span.between(left, right, kept, {(step.agent, step.site) for step in steps}),
-        _random_rate(pick, signature, reads, parameters, functions or {}),
+        _random_rate(pick, signature, reads, parameters, functions),
         reads=reads,
         steps=steps,
         tokens=tuple((token, pick(amounts)) for token in signature.tokens if one_in(pick, 2)),
@@ -101,7 +114,12 @@ def _with_steps(
 
 
 def _edited(
-    pick: Pick, signature: Signature, left: SiteGraph, kept: Mapping[int, int], steps: Sequence[Step]
+    pick: Pick,
+    signature: Signature,
+    left: SiteGraph,
+    kept: Mapping[int, int],
+    steps: Sequence[Step],
+    created: Sequence[str] | None,
 ) -> SiteGraph:
     draft = Draft(left)
     partners = signature.partners()
@@ -113,7 +131,9 @@ def _edited(
         if interval := left[position].site(name).counter:
             draft.set(position, name, counter=(interval[0] + delta, interval[1] + delta))
     present = list(kept)
-    if signature.agents and (not left or one_in(pick, 4)):
+    if created is not None:
+        present += map(draft.add, created)
+    elif signature.agents and (not left or one_in(pick, 4)):
         present.append(draft.add(pick(list(signature.agents))))
     ends = {Bond(i, site): draft.agents[i].type for i in present for site in signature.agents[draft.agents[i].type]}
     for end, agent in ends.items():

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from compose.expressions.trees import Count
 from compose.formats.loading import parse
 from compose.graphs.sitegraph import BoundTo
+from compose.laws.random_events import Cast, random_event_rule, random_events, random_rider
 from compose.laws.random_interventions import random_interventions
 from compose.laws.random_rules import random_rule, random_signature
 from compose.laws.sampling import Pick, one_in, random_pattern, some
@@ -21,10 +22,12 @@ _OPTIONS = {"seed": ("1", "7"), "plotPeriod": ("0.5", "1"), "T0": ("0", "0.125")
 
 
 class Foot(NamedTuple):
-    """What a port shares: sites by agent, and parameters and tokens."""
+    """What a port shares: sites by agent, parameters and tokens, and events. One that `is_open` ends in `...`."""
 
     sites: Mapping[str, Sequence[str]]
     others: Sequence[str]
+    events: Sequence[str] = ()
+    is_open: bool = False
 
 
 class World(NamedTuple):
@@ -32,27 +35,37 @@ class World(NamedTuple):
 
     signature: Signature
     options: Mapping[str, str]
+    events: Mapping[str, Cast]
 
 
 class ModuleText(NamedTuple):
-    """A module's Kappa, and the values with which to read it: for its template, and for its rate functions."""
+    """A module's Kappa, and the values with which to read it: for its template, and for its rate functions.
+
+    `riders` are lines that follow the text. `refused` counts those that were drawn, but that closing would not take.
+    """
 
     name: str
     text: str
     settings: Mapping[str, Any]
+    riders: tuple[str, ...] = ()
+    refused: int = 0
 
     def read(self, **values: Any) -> Model:
-        return parse(self.text, self.name, {**self.settings, **values})
+        return parse("\n".join([self.text, *self.riders]), self.name, {**self.settings, **values})
 
 
 def random_world(pick: Pick) -> World:
-    return World(random_signature(pick), {key: pick(values) for key, values in _OPTIONS.items()})
+    signature = random_signature(pick)
+    options = {key: pick(values) for key, values in _OPTIONS.items()}
+    return World(signature, options, random_events(pick, signature))
 
 
 def random_foot(pick: Pick, world: World) -> Foot:
     agents = world.signature.agents
     sites = {agent: some(pick, list(agents[agent]), 1, 2) for agent in some(pick, list(agents), 1, 2)}
-    return Foot(sites, [*some(pick, PARAMETERS, 0, 2), *some(pick, world.signature.tokens, 0, 1)])
+    others = [*some(pick, PARAMETERS, 0, 2), *some(pick, world.signature.tokens, 0, 1)]
+    events = [name for name, cast in world.events.items() if set(cast.values()) <= set(sites)]
+    return Foot(sites, others, events)
 
 
 def random_text(pick: Pick, number: int, world: World, feet: Mapping[str, Foot]) -> ModuleText:
@@ -62,12 +75,15 @@ def random_text(pick: Pick, number: int, world: World, feet: Mapping[str, Foot])
     signature = random_signature(pick, base)
     functions = {name: _FUNCTIONS[name] for name in some(pick, list(_FUNCTIONS), 0, 2)}
     settings: dict[str, Any] = {name: _BODIES[name] for name in functions if one_in(pick, 2)}
+    events = _own_events(pick, world, feet, signature)
+    ports = (_port(name, foot, [event for event in foot.events if event in events]) for name, foot in feet.items())
     lines = [
-        *(_port(name, foot) for name, foot in feet.items()),
+        *ports,
         *_declarations(signature),
         *(_parameter(pick, name, name in shared) for name in PARAMETERS),
         *(f"%open: {name}({', '.join(arguments)})" for name, arguments in functions.items()),
-        *(f"'rule{i}' {random_rule(pick, signature, PARAMETERS, functions)}" for i in range(pick([1, 2, 3]))),
+        *(f"'rule{i}' {random_rule(pick, signature, PARAMETERS, functions)}" for i in range(pick([1, 2]))),
+        *_events(pick, world, events, signature),
         *_inits(pick, signature, Signature() if number == 0 else base),
         *_observables(pick, signature),
         *random_interventions(pick, signature, PARAMETERS, number),
@@ -76,7 +92,37 @@ def random_text(pick: Pick, number: int, world: World, feet: Mapping[str, Foot])
     if one_in(pick, 3):
         lines += _template(pick, signature)
         settings["stages"] = pick([1, 2])
-    return ModuleText(f"m{number}", "\n".join([*lines, ""]), settings)
+    riders = [
+        str(random_rider(pick, signature, base, event, cast, PARAMETERS))
+        for event, cast in events.items()
+        for _ in range(pick([0, 1, 1, 2]))
+    ]
+    return ModuleText(f"m{number}", "\n".join([*lines, ""]), settings, tuple(riders))
+
+
+def _own_events(pick: Pick, world: World, feet: Mapping[str, Foot], signature: Signature) -> dict[str, Cast]:
+    """The module may lack an event of its wires, and declares only roles whose agents it shares along with it."""
+    events: dict[str, Cast] = {}
+    for name, cast in world.events.items():
+        sharing = [foot for foot in feet.values() if name in foot.events]
+        if one_in(pick, 6) if sharing else not one_in(pick, 3):
+            continue
+        known = set(signature.agents).intersection(*(foot.sites for foot in sharing))
+        events[name] = {role: agent for role, agent in cast.items() if agent in known}
+    return events
+
+
+def _events(pick: Pick, world: World, events: Mapping[str, Cast], signature: Signature) -> Iterator[str]:
+    """Only a module that knows all the roles of an event can have rules for it."""
+    for name, cast in events.items():
+        number = pick([1, 0, 1, 2]) if cast == world.events[name] else 0
+        labels = [name] if number == 1 else [f"{name}{i}" for i in range(number)]
+        roles = " ".join(f"{role}:{agent}" for role, agent in cast.items())
+        listed = f" = {', '.join(map(repr, labels))}" if number > 1 else ""
+        yield f"%event: {name}({roles}){listed}"
+        for label in labels:
+            rule = random_event_rule(pick, signature, name, cast, PARAMETERS)
+            yield f"'{label}' {str(rule).replace(rule.edit_text(), rule.edit_text(with_roles=True), 1)}"
 
 
 def _shared_signature(world: Signature, feet: Mapping[str, Foot], shared: set[str]) -> Signature:
@@ -87,9 +133,10 @@ def _shared_signature(world: Signature, feet: Mapping[str, Foot], shared: set[st
     return Signature(agents, tokens=tuple(token for token in world.tokens if token in shared))
 
 
-def _port(name: str, foot: Foot) -> str:
+def _port(name: str, foot: Foot, events: Sequence[str]) -> str:
     agents = [f"{agent}({' '.join(sites)})" for agent, sites in foot.sites.items()]
-    return f"%port: {name} {', '.join([*agents, *foot.others])}"
+    rest = ["..."] if foot.is_open else []
+    return f"%port: {name} {', '.join([*agents, *foot.others, *events, *rest])}"
 
 
 def _declarations(signature: Signature) -> Iterator[str]:

@@ -18,14 +18,16 @@ from compose.graphs.pushouts import pushout
 from compose.graphs.sitegraph import FREE, Bond, Draft, SiteGraph, moved
 from compose.laws.standins import closed_with_stand_ins
 from compose.laws.violation import require, require_same_weights
+from compose.model.closing.closed import ClosedModel
 from compose.model.model import Model
 from compose.rules.composition import sequential_composites
+from compose.rules.conditions import state_reads
 from compose.rules.rewriting import Derivation, double_pushout, rewrite
 from compose.rules.rule import Rule
 from compose.semantics.generator import counter_values, matches
 from compose.signatures.signature import Signature
 
-_MOST_COMPOSITES = 200
+_MOST_COMPOSITES, _MOST_AMALGAMS = 200, 3
 
 
 class _Event(NamedTuple):
@@ -147,11 +149,12 @@ def check_sequences(model: Model, mixture: SiteGraph) -> int:
     """For each two rules, their composites reach just what the two reach in turn, as often, at the same rate and
     with the same tokens.
 
-    Two rules with more than 200 composites are passed over.
+    Two rules with more than 200 composites are passed over. Of the rules of events, which riders may have split into
+    many, the first three that apply are taken.
     """
     closed = closed_with_stand_ins(model)
     cases = 0
-    rules = [_weighted_by_counters(rule, f"t{number}") for number, rule in enumerate(closed.rules)]
+    rules = [_weighted_by_counters(rule, f"t{number}") for number, rule in enumerate(_plain_rules(closed, mixture))]
     for first, second in itertools.product(rules, repeat=2):
         composites = list(
             itertools.islice(sequential_composites(first, second, closed.signature), _MOST_COMPOSITES + 1)
@@ -170,6 +173,15 @@ def check_sequences(model: Model, mixture: SiteGraph) -> int:
         require_same_weights(at_once, in_turn, subject, "the number of ways to {}".format)
         cases += in_turn.total()
     return cases
+
+
+def _plain_rules(model: ClosedModel, mixture: SiteGraph) -> Iterator[Rule]:
+    """Their rates are to be replaced, so they need read no state."""
+    yield from (rule for rule in model.rules if not rule.events)
+    applying = (rule for rule in model.rules if rule.events and next(matches(rule, mixture), None) is not None)
+    for rule in itertools.islice(applying, _MOST_AMALGAMS):
+        reads = [read for read in rule.reads if read not in state_reads(rule, model.signature)]
+        yield attrs.evolve(rule, reads=reads, events=(), roles=())
 
 
 def _weighted_by_counters(rule: Rule, token: str) -> Rule:

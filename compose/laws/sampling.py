@@ -11,7 +11,18 @@ from collections.abc import Sequence
 from typing import Protocol, TypeVar
 
 from compose.graphs.embeddings import link_implies
-from compose.graphs.sitegraph import ANY_VALUE, BOUND, FREE, Bond, BoundTo, Draft, Interval, SiteGraph, disjoint_union
+from compose.graphs.sitegraph import (
+    ANY_VALUE,
+    BOUND,
+    FREE,
+    Agent,
+    Bond,
+    BoundTo,
+    Draft,
+    Interval,
+    SiteGraph,
+    disjoint_union,
+)
 from compose.signatures.signature import Signature
 
 T = TypeVar("T")
@@ -36,9 +47,15 @@ def some(pick: Pick, options: Sequence[T], least: int, most: int) -> list[T]:
 
 def random_pattern(pick: Pick, signature: Signature, least: int = 1, most: int = 3) -> SiteGraph:
     draft = Draft()
-    partners = signature.partners()
     if signature.agents:
         _add_agents(pick, signature, draft, range(least, max(least, most - 1) + 1))
+    return pattern_around(pick, signature, [agent.type for agent in draft.agents], most)
+
+
+def pattern_around(pick: Pick, signature: Signature, types: Sequence[str], most: int) -> SiteGraph:
+    """It starts with agents of these types, and any other is bonded to one before it."""
+    draft = Draft(map(Agent, types))
+    partners = signature.partners()
     for position, agent in enumerate(draft.agents):
         for site, kind in signature.agents[agent.type].items():
             if kind.is_counter and one_in(pick, 2):

@@ -8,11 +8,14 @@ import attrs
 
 from compose.base.errors import ModelError
 from compose.expressions.trees import ONE, Expr, Local, Number, product, total
+from compose.graphs.sitegraph import Agent, SiteGraph
 from compose.model.closing.closed import ClosedModel
 from compose.model.closing.closing import close
 from compose.model.model import Model
 from compose.model.parts import Definition, Variable
 from compose.model.values import variables_read
+from compose.rules.rule import Role, Rule
+from compose.rules.span import Span
 
 # A scale for rates, and a value for a counter's maximum. A model may need its rates below 1, or above.
 _ATTEMPTS = ((1.0, 4), (0.001, 30), (100.0, 1000))
@@ -27,7 +30,7 @@ def closed_with_stand_ins(model: Model) -> ClosedModel:
 
     A fault that is the same for all the values tried is the model's own, and is raised as it is.
     """
-    settled = _undisputed(model)
+    settled = undisputed(model)
     errors = []
     for scale, maximum in _ATTEMPTS:
         variables = {**settled.variables, **dict(_values(settled, scale, maximum))}
@@ -44,13 +47,27 @@ def with_stand_ins(model: Model) -> Model:
     return closed_with_stand_ins(model).source
 
 
+def with_stand_in_rules(model: Model) -> Model:
+    """Each event that has riders but no rule gets one that casts its roles and changes nothing."""
+    lacking = {rider.event for rider in model.riders} - {event for rule in model.rules for event in rule.events}
+    rules = []
+    for event in sorted(lacking):
+        cast = model.events[event].roles
+        graph = SiteGraph(Agent(kind.agent) for kind in cast.values())
+        span = Span.between(graph, graph, {position: position for position in range(len(graph))})
+        roles = [Role(event, name, position) for position, name in enumerate(cast)]
+        rules.append(Rule(span, name=f"stand-in for {event}", events=[event], roles=roles))
+    return attrs.evolve(model, rules=(*model.rules, *rules)) if rules else model
+
+
 def stand_in(variable: Variable, value: float) -> Expr:
     """A positive formula that depends on each of the variable's arguments, and on no two in the same way."""
     squares = (product([Number(i), Local(name), Local(name)]) for i, name in enumerate(variable.arguments, 1))
     return product([Number(value), total([ONE, *squares])])
 
 
-def _undisputed(model: Model) -> Model:
+def undisputed(model: Model) -> Model:
+    """With each dispute settled for the first module."""
     signature = model.signature
     for agent, site, kind in signature.sites():
         if len(kind.defaults) > 1:

@@ -64,7 +64,9 @@ def rules(over: Signature | Model | None = None) -> SearchStrategy[Rule]:
 
 def mixtures(over: Signature | Model | None = None) -> SearchStrategy[SiteGraph]:
     """Small mixtures. A model's are built around the left sides of its rules, so that something can happen."""
-    sides = [rule.left for rule in over.rules] if isinstance(over, Model) else []
+    sides = []
+    if isinstance(over, Model):
+        sides = [rule.left for rule in (closed_with_stand_ins(over).rules if over.riders else over.rules)]
     return _over(over, lambda pick, signature: random_mixture(pick, signature, some(pick, sides, 1, 2)))
 
 
@@ -82,7 +84,7 @@ def chains(length: int) -> SearchStrategy[list[Model]]:
 
 
 def open_models() -> SearchStrategy[Model]:
-    """Modules with one input and one output, private names, interventions, and some names left open."""
+    """Modules with one input and one output, private names, events, riders, interventions, and some names left open."""
     return chains(1).map(lambda chain: attrs.evolve(chain[0], name="module"))
 
 

@@ -15,15 +15,17 @@ from compose.base.errors import UsageError
 from compose.graphs.embeddings import count
 from compose.graphs.sitegraph import SiteGraph
 from compose.laws import gluing, rewriting
-from compose.laws.additivity import Additivity, is_as_glued
+from compose.laws.additivity import Additivity, is_as_glued, without_riders
 from compose.laws.colimit import check_colimit, checked_gluing
 from compose.laws.lumping import check_lumping, stratifiable
 from compose.laws.moments import check_moments
 from compose.laws.pullback import check_stratification
+from compose.laws.riders import check_private_riders, check_riders, private_riders
 from compose.laws.sampling import random_mixture, random_pattern, some
-from compose.laws.standins import NoStandIns, closed_with_stand_ins
+from compose.laws.standins import NoStandIns, closed_with_stand_ins, with_stand_in_rules
 from compose.laws.violation import LawViolation, must_not_raise
 from compose.model.model import Model
+from compose.rules.amalgamation import amalgams
 from compose.rules.rule import Rule
 
 # The work of a check grows with the number of matches, and of overlaps, so samples with too many are passed over.
@@ -39,6 +41,8 @@ _NO_CASE = {
     "filling": "the model has no parameter to fill",
     "pullback": "there is no agent to stratify",
     "lumping": f"there is no agent to stratify, or {_NO_EVENT}",
+    "privacy": "in the mixtures drawn no rule with such a rider applies, or a rate or a step of the model fails",
+    "riders": "in the mixtures drawn no rule that has riders applies, or a rate or a step of the model fails",
 }
 
 
@@ -76,15 +80,17 @@ def check(model: Model, samples: int = 10, seed: int = 0) -> Cases:
 def laws_for(model: Model, samples: int, seed: int) -> dict[str, Callable[[], int]]:
     """A lone module is glued to copies of itself for the laws that need more than one. Copies keep at most 50 rules.
 
-    A fault of the model's own is raised at once. After that every operation is given what suits it, so any error is a
-    violation.
+    The laws of riders are listed only for a model that has such riders. A fault of the model's own is raised at once.
+    After that every operation is given what suits it, so any error is a violation.
     """
     if not isinstance(model, Model):
         raise UsageError("the laws are checked on a model; read one with compose.load")
     if samples < 1:
         raise UsageError(f"samples must be at least 1, not {samples}")
+    active = with_stand_in_rules(model)
+    has_private_riders = False
     with contextlib.suppress(NoStandIns):
-        closed_with_stand_ins(model)
+        has_private_riders = bool(private_riders(closed_with_stand_ins(active)))
     thinned = _with_rules(model, _at_most(model.rules, _MOST_RULES, seed))
     both_ways = thinned.orient(list(model.ports), list(model.ports))
 
@@ -97,10 +103,10 @@ def laws_for(model: Model, samples: int, seed: int) -> dict[str, Callable[[], in
         return sum(law(sampler) for _ in range(samples))
 
     laws: dict[str, Callable[[], int]] = {
-        "pushouts": lambda: sampled(_Sampler.pushouts, model),
-        "rewriting": lambda: sampled(_Sampler.rewriting, model),
-        "sequences": lambda: sampled(_Sampler.sequences, model),
-        "moments": lambda: sampled(_Sampler.moments, model),
+        "pushouts": lambda: sampled(_Sampler.pushouts, active),
+        "rewriting": lambda: sampled(_Sampler.rewriting, active),
+        "sequences": lambda: sampled(_Sampler.sequences, active),
+        "moments": lambda: sampled(_Sampler.moments, active),
         "colimit": lambda: check_colimit(composite()),
         "associativity": lambda: gluing.check_associativity(*[both_ways] * 3),
         "identity": lambda: gluing.check_identity(thinned),
@@ -109,9 +115,13 @@ def laws_for(model: Model, samples: int, seed: int) -> dict[str, Callable[[], in
         "flattening": lambda: gluing.check_flattening(composite()),
         "filling": lambda: gluing.check_filling(composite()),
         "additivity": lambda: sampled(_Sampler.additivity, _as_glued(composite())),
-        "lumping": lambda: sampled(_Sampler.lumping, model),
-        "pullback": lambda: sampled(_Sampler.pullback, model),
+        "lumping": lambda: sampled(_Sampler.lumping, active),
+        "pullback": lambda: sampled(_Sampler.pullback, active),
     }
+    if model.riders or model.tallies:
+        laws["riders"] = lambda: sampled(_Sampler.riders, active)
+    if has_private_riders:
+        laws["privacy"] = lambda: sampled(_Sampler.privacy, active)
     return {name: functools.partial(_guarded, law) for name, law in laws.items()}
 
 
@@ -130,7 +140,7 @@ def _with_rules(model: Model, rules: tuple[Rule, ...]) -> Model:
 
 
 def _as_glued(model: Model) -> Model:
-    return model if is_as_glued(model) else checked_gluing(model).model
+    return without_riders(model if is_as_glued(model) else checked_gluing(model).model)
 
 
 class _Sampler:
@@ -141,18 +151,26 @@ class _Sampler:
         self.closed = closed_with_stand_ins(model)
         self.turns = self._turns()
 
-    def _turns(self) -> Iterator[list[int]]:
+    def _turns(self, events: set[str] | None = None) -> Iterator[list[int]]:
         usable = [i for i, rule in enumerate(self.model.rules) if _is_small(rule)]
+        if events is not None:
+            usable = [i for i in usable if not events.isdisjoint(self.model.rules[i].events)]
         while usable:
             for position in self.random.sample(usable, len(usable)):
                 types = _types(self.model.rules[position])
                 near = [other for other in usable if types & _types(self.model.rules[other])]
                 yield [position, self.random.choice(near or usable)]
 
-    def _sample(self, all_rules: bool = False) -> tuple[Model, SiteGraph]:
+    def _side(self, position: int) -> SiteGraph:
+        """The left side of a rule or, so that riders match too, of one of its amalgams."""
+        rule = self.model.rules[position]
+        sides = [part.left for part in amalgams(rule, self.closed.riders, self.closed.signature)] or [rule.left]
+        return self.random.choice(sides) if len(sides) > 1 else sides[0]
+
+    def _sample(self, all_rules: bool = False, turns: Iterator[list[int]] | None = None) -> tuple[Model, SiteGraph]:
         """A mixture, and the model with only the rules that it was built for. At worst the mixture is empty."""
-        positions = next(self.turns, [])
-        sides = [self.closed.rules[position].left for position in positions]
+        positions = next(turns or self.turns, [])
+        sides = [self._side(position) for position in positions]
         tested = [rule.left for rule in self.closed.rules] if all_rules else sides
         few = _with_rules(self.model, tuple(self.model.rules[i] for i in sorted(set(positions))))
         few = attrs.evolve(few, observables=())
@@ -194,6 +212,20 @@ class _Sampler:
         present = sorted({agent.type for agent in mixture} or self.model.signature.agents)
         whole = attrs.evolve(few, observables=self.model.observables)
         return check_lumping(whole, mixture, some(self.random.choice, present, 1, 2))
+
+    @functools.cached_property
+    def _ridden_turns(self) -> Iterator[list[int]]:
+        return self._turns({rider.event for rider in self.closed.riders})
+
+    def riders(self) -> int:
+        return check_riders(*self._sample(turns=self._ridden_turns))
+
+    @functools.cached_property
+    def _private_turns(self) -> Iterator[list[int]]:
+        return self._turns({rider.event for rider in private_riders(self.closed)})
+
+    def privacy(self) -> int:
+        return check_private_riders(*self._sample(turns=self._private_turns))
 
     def pullback(self) -> int:
         few = _with_rules(self.model, tuple(self.model.rules[i] for i in sorted(set(next(self.turns, [])))))

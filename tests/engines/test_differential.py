@@ -1,18 +1,22 @@
 """`species` and `graph` have the transition rates of `reference` on random models, at the start and after events.
 
 The rates are read from the running kernels: each candidate event is enumerated and applied by the kernel's own hooks.
+With riders, the kernels run the amalgams, while the generator tries each rider in the mixture.
 """
 
 import contextlib
 import math
 import random
-from collections import defaultdict
+import re
+from collections import Counter, defaultdict
 
+import attrs
 import numpy as np
 import pytest
-from random_models import random_model
+from random_models import random_model, random_ridden_model
 
 import compose
+from compose.base.errors import ModelError
 from compose.engines.graph.engine import GraphEngine, GraphRun
 from compose.engines.graph.hooks import GraphMachine
 from compose.engines.kernel.events import carry_out
@@ -27,7 +31,7 @@ from compose.graphs.embeddings import embeddings
 from compose.graphs.sitegraph import disjoint_union
 from compose.model.closing.closing import close
 from compose.network.catalogue import Allowance
-from compose.semantics.generator import State, generator, outcome
+from compose.semantics.generator import State, counter_values, generator, outcome
 
 NEXT_CHOICE, ADMITS, CARRY_OUT = range(3)
 SMALL = Allowance(species=3000, shapes=15, agents_in_a_complex=6, rewrites=150, table_rows=30_000, steps=1500)
@@ -161,24 +165,27 @@ def assert_pools_equal_a_recount(run):
     for number, pool in enumerate(run.tables.registers):
 
         def weight(match, pool=pool):
-            counters = {name: mixture[match(agent)].site(site).counter[0] for name, agent, site in pool.reads}
-            return evaluate_with(pool.weight, run.model.constants, counters)
+            return evaluate_with(pool.weight, run.model.constants, counter_values(pool, match, run.model.signature))
 
         roots = sorted(living[match(0)] for match in embeddings(pool.pattern, mixture) if weight(match))
         assert sorted(s.members[s.pool_start[number] :][: s.pool_size[number]]) == roots
 
 
-def compare_rates(seed, events_first, start, events_of):
-    text = random_model(random.Random(seed)) + f"%mod: [E] = {events_first} do $STOP;"
+def compare_rates(seed, events_first, start, events_of, model=random_model):
+    text = model(random.Random(seed)) + f"%mod: [E] = {events_first} do $STOP;"
     run = start(close(compose.parse(text)))
     run.trace(np.array([0.0, 1e6]), seed, lambda: None)
+    expected = generator(run.model, state_of(run))
     found = defaultdict(float)
     for result, rate in events_of(run):
         found[result] += rate
-    expected = generator(run.model, state_of(run))
     assert found.keys() == expected.keys(), text
     assert found == pytest.approx(expected, rel=1e-9), text
     return run, len(expected)
+
+
+def start_species(model):
+    return SpeciesRun(SpeciesEngine(model, SMALL))
 
 
 def start_graph(model):
@@ -200,7 +207,29 @@ def test_species_has_the_reference_rates(events_first):
     lively = 0
     for seed in range(1000 * events_first, 1000 * events_first + 120):
         with contextlib.suppress(compose.Declined):
-            lively += (
-                compare_rates(seed, events_first, lambda m: SpeciesRun(SpeciesEngine(m, SMALL)), species_events)[1] > 1
-            )
+            lively += compare_rates(seed, events_first, start_species, species_events)[1] > 1
     assert lively >= 15
+
+
+def ridden_verdict(seed, events_first, start, events_of):
+    try:
+        run, _ = compare_rates(seed, events_first, start, events_of, random_ridden_model)
+    except compose.Declined:
+        return "declined"
+    except ModelError as error:
+        assert re.search("writers conflict|follows the bond|has a horizon|past its maximum|cannot start", str(error))
+        return "refused"
+    if start is start_graph:
+        assert_pools_equal_a_recount(run)
+    without_riders = close(attrs.evolve(run.model.source, riders=()))
+    state = state_of(run)
+    return "riders matter" if generator(without_riders, state) != generator(run.model, state) else "riders idle"
+
+
+@pytest.mark.parametrize("events_first", [0, 4])
+@pytest.mark.parametrize(("start", "events_of"), [(start_graph, graph_events), (start_species, species_events)])
+def test_the_kernels_have_the_rates_that_riders_are_defined_to_give(start, events_of, events_first):
+    seeds = range(1000 * events_first, 1000 * events_first + 50)
+    verdicts = Counter(ridden_verdict(seed, events_first, start, events_of) for seed in seeds)
+    assert verdicts["refused"] <= 12
+    assert verdicts["riders matter"] >= 8

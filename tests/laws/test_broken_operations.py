@@ -3,16 +3,19 @@
 import attrs
 import pytest
 
+import compose.laws.pullback
 import compose.laws.rewriting
 from compose import glue, laws, parse, pattern
 from compose.algebra import gluing, operators
 from compose.algebra.stratify import by_strata as stratification
 from compose.analysis import moments
 from compose.base.errors import ModelError
+from compose.expressions.trees import TRUE, Number
 from compose.laws.suite import laws_for
 from compose.model import filling, naming
+from compose.model.closing import riding
 from compose.model.model import Model
-from compose.rules import composition, interaction, rewriting
+from compose.rules import amalgamation, composition, conditions, edits, interaction, rewriting
 from compose.rules.rule import Rule
 from compose.semantics import generator as semantics
 
@@ -239,3 +242,114 @@ def test_a_token_outside_the_mean(monkeypatch):
     after(monkeypatch, moments, "moment_equation", lambda found: attrs.evolve(found, random=frozenset(found.patterns)))
     with pytest.raises(laws.LawViolation, match="outside the mean"):
         laws.check_moments(model, *case)
+
+
+MEETING = parse(
+    """%port: host A(s), meet  %agent: A(s{u p})  %event: meet(a:A b:A)
+    'meet' a:A(s{p}), b:A(s{u/p}) @ 2""",
+    "meeting",
+)
+RIDING = parse(
+    """%port: host A(), meet, ...  %agent: A(v{n y} w{n y} c{=0 / += 9})  %event: meet(a:A b:A)  %token: t
+    %on: meet b:A(v{y}) @ 0.25
+    %on: meet a:A(w{y} c{=n}) @ 1 + n
+    %on: meet a:A(v{y}), b:A(w{#/y} c{+=1}) | 1 t""",
+    "riding",
+)
+RIDDEN = glue([MEETING, RIDING])
+CROWD = pattern(
+    "A(s{p}[.] v{y}[.] w{y}[.] c{=2}), A(s{p}[.] v{n}[.] w{n}[.] c{=0}), "
+    "A(s{u}[.] v{y}[.] w{n}[.] c{=0}), A(s{u}[.] v{n}[.] w{n}[.] c{=0})"
+)
+
+
+def break_amalgams(monkeypatch, change):
+    for module in (amalgamation, riding):
+        after(monkeypatch, module, "amalgams", change)
+
+
+def test_the_laws_of_riders_hold_while_nothing_is_broken():
+    assert (laws.check_riders(RIDDEN, CROWD), laws.check_private_riders(RIDDEN, CROWD)) == (4, 4)
+    cases = laws.check(RIDDEN, samples=3)
+    assert cases["riders"] and cases["privacy"]
+
+
+@pytest.mark.parametrize("law", [laws.check_riders, laws.check_private_riders])
+@pytest.mark.parametrize(
+    "change",
+    [lambda rules: rules[:1], lambda rules: rules + rules[:1]],
+    ids=["no event where a rider does not match", "a case counted twice"],
+)
+def test_amalgams_that_do_not_share_out_the_matches(monkeypatch, change, law):
+    break_amalgams(monkeypatch, change)
+    with pytest.raises(laws.LawViolation, match="the rate of going to"):
+        law(RIDDEN, CROWD)
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "broken"),
+    [
+        (amalgamation._Amalgamation, "_factor", lambda *_: Number(1)),
+        (amalgamation._Amalgamation, "_with_edits", lambda self, case, ride: case.edits),
+        (amalgamation._Amalgamation, "_agent", lambda self, role: 1 - role.position),
+        (conditions.Reads, "holds", lambda *_: TRUE),
+    ],
+    ids=["lost factors", "lost edits", "swapped roles", "tests that always hold"],
+)
+def test_amalgams_that_misread_their_riders(monkeypatch, owner, name, broken):
+    monkeypatch.setattr(owner, name, broken)
+    with pytest.raises(laws.LawViolation, match="with its riders, at agents"):
+        laws.check_riders(RIDDEN, CROWD)
+
+
+def test_amalgams_that_are_right_in_only_one_order_of_the_riders(monkeypatch):
+    sound = amalgamation._Amalgamation.cases
+
+    def until_one_writes(self, riders):
+        return sound(self, riders[: 1 + next(i for i, rider in enumerate(riders) if rider.tokens)])
+
+    monkeypatch.setattr(amalgamation._Amalgamation, "cases", until_one_writes)
+    with pytest.raises(laws.LawViolation, match="with its riders, at agents"):
+        laws.check_riders(RIDDEN, CROWD)
+
+
+def test_a_private_rider_whose_edits_replace_those_of_the_rule(monkeypatch):
+    def alone(self, case, ride):
+        return edits.Edits().with_those_of(ride.rider, ride.images)
+
+    monkeypatch.setattr(amalgamation._Amalgamation, "_with_edits", alone)
+    with pytest.raises(laws.LawViolation, match="without what its private riders write"):
+        laws.check_private_riders(RIDDEN, CROWD)
+
+
+def with_roles_swapped(rule):
+    return attrs.evolve(rule, roles=[role._replace(position=len(rule.left) - 1 - role.position) for role in rule.roles])
+
+
+RIDING_FAULTS = {
+    "a lost rider": lambda model: attrs.evolve(model, riders=model.riders[1:]),
+    "a rider's roles": lambda model: attrs.evolve(model, riders=tuple(map(with_roles_swapped, model.riders))),
+    "a rule's roles": lambda model: attrs.evolve(model, rules=tuple(map(with_roles_swapped, model.rules))),
+}
+
+
+@pytest.mark.parametrize("fault", RIDING_FAULTS)
+def test_a_composite_with_a_rider_lost_or_roles_swapped(monkeypatch, fault):
+    with pytest.raises(laws.LawViolation, match="is not what its modules make"):
+        laws.check_colimit(RIDING_FAULTS[fault](RIDDEN))
+    break_gluing(monkeypatch, RIDING_FAULTS[fault])
+    with pytest.raises(laws.LawViolation, match="the composite"):
+        laws.check_colimit(glue([MEETING, RIDING]))
+
+
+@pytest.mark.parametrize("law", ["lumping", "pullback"])
+@pytest.mark.parametrize("fault", ["a lost rider", "a rule's roles"])
+def test_a_stratification_that_loses_a_rider_or_swaps_roles(monkeypatch, fault, law):
+    for module in (stratification, compose.laws.pullback):
+        after(monkeypatch, module, "stratified", lambda made: with_model(made, RIDING_FAULTS[fault]))
+    with pytest.raises(laws.LawViolation, match="rate of going to|riders|roles"):
+        laws_for(RIDDEN, samples=10, seed=0)[law]()
+
+
+def with_model(stratified, change):
+    return stratified._replace(model=change(stratified.model))

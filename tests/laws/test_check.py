@@ -24,7 +24,7 @@ def assembly(one, two):
 def test_the_epidemic_keeps_every_law(cli):
     done = cli("check", "epidemic")
     assert (done.status, done.err) == (0, "")
-    assert "  host: Person(virus), Virus(person count{=0 / += res + headroom}), N\nopen: none\n" in done.out
+    assert "  host: Person(virus), Virus(person count{=0 / += res + headroom}), N, infect\nopen: none\n" in done.out
     assert done.out.count("holds in") == 14
 
 
@@ -149,3 +149,53 @@ def test_the_example_checks_a_module_of_its_own(tmp_path):
     done = subprocess.run([sys.executable, script, tmp_path], capture_output=True, text=True, check=True)
     assert "additivity" in done.stdout
     assert (tmp_path / "own_module.txt").read_text() == done.stdout
+
+
+def test_the_events_are_listed_with_their_roles_rules_and_riders(cli):
+    done = cli("check", "protected", "--samples", 2)
+    assert (done.status, done.out.count("holds in")) == (0, 16)
+    assert "events:\n  infect(source:Person target:Person)\n    rules: 'spread.infect'\n" in done.out
+    assert "    vaccination: %on: infect target:Person(vaccine{yes}) @ 1 - efficacy\n" in done.out
+
+
+@pytest.mark.parametrize(
+    "name", ["seir", "vaccination", "masks", "variant", "lockdown", "self-isolation", "cross-immunity", "two-strains"]
+)
+def test_the_modules_of_the_library_that_have_events_keep_the_laws(name):
+    model = load(name)
+    cases = laws.check(model, samples=2)
+    assert set(cases.untested) <= {"moments", "additivity"}
+    assert ("riders" in cases) == bool(model.riders)
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda model: model.counting("infect", "lapse"),
+        lambda model: model.counting("infect", "lapse").stratify("Person", "age", ["young", "old"]),
+        lambda model: glue([model.counting("infect"), load("masks")]),
+        lambda model: model.without_init("sir"),
+        lambda model: model.with_init({"Person(vaccine{yes})": "N / 2"}),
+    ],
+    ids=["counted", "counted by stratum", "counted and glued", "without init", "with init"],
+)
+def test_counts_and_initial_states_keep_the_laws(edit):
+    model = glue([load("sir"), load("vaccination")], expose="people")
+    assert not laws.check(edit(model), samples=2).untested
+
+
+@pytest.mark.parametrize(
+    ("rider", "cases"),
+    [
+        ("a:A(own{#/p})", 1),
+        ("a:A(own{#/p}) @ 2", 0),
+        ("a:A(s{#/p})", 0),
+        ("a:A(own[#/.])", 0),
+        ("a:A(c{-=1})", 1),
+        ("a:A(c{-=1})  %on: e a:A(c{-=1}) @ 2", 0),
+    ],
+    ids=["private", "a factor", "shared", "frees a shared site", "one step down", "steps that can stop the event"],
+)
+def test_which_riders_write_only_what_is_private(rider, cases):
+    head = "%port: p A(s)  %agent: A(s{u p}[own.A] own{u p}[s.A] c{=0 / += 2})  %event: e(a:A)  'e' a:A() @ 1"
+    assert laws.check_private_riders(parse(f"{head}  %on: e {rider}"), pattern("A(s{u}[.] own{u}[.] c{=1})")) == cases

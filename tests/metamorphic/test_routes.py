@@ -1,5 +1,6 @@
 """Random models reached by two routes, which must agree: values set early or late, steps in any order, bystanders."""
 
+import functools
 import itertools
 import random
 import warnings
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 
 import compose
+from compose.laws.features import assembly_features
 from compose.laws.random_models import random_chain_texts
 from compose.laws.standins import with_stand_ins
 from compose.model.closing.closing import close
@@ -19,15 +21,32 @@ pytestmark = pytest.mark.filterwarnings("ignore::compose.ModelWarning")
 SEEDS = range(12)
 WIRES = {"middle": ["m0.right", "m1.left"]}
 # Some random models grow without bound.
-BRAKE = compose.parse("%mod: [E] > 200 do $STOP;", name="brake")
-CLOCKWORK = compose.parse("%agent: Tick()  Tick()+ @ 40  Tick()- @ 1", name="clockwork")
+BRAKE = compose.parse("%mod: [E] > 25 do $STOP;", name="brake")
+CLOCKWORK = compose.parse(
+    "%agent: Tick(s{u p})  %event: tick(new:Tick)  'tick' new:Tick()+ @ 20  Tick()- @ 1\n"
+    "%on: tick new:Tick(s{u/p}) @ 2",
+    name="clockwork",
+)
 CROWD = compose.parse("%agent: Z(c{=0 / += 250})  %init: 1 Z()  Z(c{<=249 / += 1}) @ 0.001", name="crowd")
 
 
+def texts(seed):
+    """For an odd seed, they are drawn until a rider of one rides on a rule of the other."""
+    pick = random.Random(seed).choice
+    while True:
+        drawn = random_chain_texts(pick, 2)
+        if seed % 2 == 0:
+            return drawn
+        model = compose.glue({text.name: text.read() for text in drawn}, WIRES)
+        if "rider on another module's rule" in assembly_features(model):
+            return drawn
+
+
+@functools.cache
 def modules(seed):
     """Two modules that observe all their agents, tokens and parameters, with a value for everything."""
     found = {}
-    for text in random_chain_texts(random.Random(seed).choice, 2):
+    for text in texts(seed):
         signature = text.read().signature
         columns = [f"%obs: all{agent} |{agent}()|" for agent in signature.agents]
         columns += [f"%obs: amount_{token} |{token}|" for token in signature.tokens]
@@ -91,13 +110,31 @@ def test_the_equations_of_a_bystander_change_no_amount_however_small(seed):
         assert compose.run(model, 2, 2, engine="ode")["level"][0, -1] == pytest.approx(1, rel=1e-3)
 
 
+@pytest.mark.parametrize("seed", SEEDS[1::2])
+def test_counting_events_changes_no_other_column(seed):
+    model = glued(modules(seed), BRAKE)
+    plain, counted = (
+        outcome(lambda own=own: compose.run(own, 1.5, 0.25, seed=1, engine="reference"))
+        for own in (model, model.counting(*model.events))
+    )
+    assert {name: counted[name] for name in plain} == plain
+
+
+def without_creating_riders(parts):
+    """Stratifying refuses them."""
+    return {
+        name: attrs.evolve(model, riders=tuple(rider for rider in model.riders if not rider.span.created))
+        for name, model in parts.items()
+    }
+
+
 def shared_agent(parts):
     return next(key[1] for key in parts["m0"].ports["right"].leg.values() if key[0] == "agent")
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_order_of_set_stratify_and_glue_does_not_matter(seed):
-    parts, pick = modules(seed), random.Random(seed).choice
+    parts, pick = without_creating_riders(modules(seed)), random.Random(seed).choice
     agent = shared_agent(parts)
     derived = (
         f"%port: p {agent}()  %agent: {agent}()  %var: all |{agent}()|  %obs: mean |{agent}()| / all  %var: fast 1"

@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from compose.base.errors import ComposeError, GluingError, ModelError
-from compose.base.wording import counted
+from compose.base.wording import counted, first_few
 from compose.cli import options
 
 if TYPE_CHECKING:
     from compose.laws.suite import Cases
     from compose.model.model import Model
     from compose.model.parts import Note
+
+_MOST_LABELS = 8
 
 
 def command(
@@ -25,7 +27,7 @@ def command(
     samples: Annotated[int, typer.Option(metavar="K", min=1, help="Mixtures on which to try each law.")] = 10,
     seed: Annotated[int, typer.Option(metavar="S", min=0, help="Which mixtures to draw.")] = 0,
 ) -> None:
-    """Show a model's ports, open names and warnings, and run the laws of composition on it."""
+    """Show a model's ports, open names, events and warnings, and run the laws of composition on it."""
     model = options.load_model(models, settings, swaps)
     print(*_summary(model), sep="\n")
     notes = _notes(model, strict)
@@ -55,6 +57,19 @@ def _summary(model: Model) -> Iterator[str]:
         arguments = model.variables[name].arguments
         opened.append(f"{name}({', '.join(arguments)})" if arguments else name)
     yield f"open: {', '.join(opened) or 'none'}"
+    yield from _events(model)
+
+
+def _events(model: Model) -> Iterator[str]:
+    if model.events:
+        yield "events:"
+    for name, event in model.events.items():
+        rules = [f"'{rule.label}'" for rule in model.rules if name in rule.events]
+        yield f"  {event.text(name)}"
+        yield f"    rules: {first_few(rules, _MOST_LABELS) or 'none'}"
+        for rider in model.riders:
+            if rider.event == name:
+                yield f"    {rider.module}: {rider}" if rider.module else f"    {rider}"
 
 
 def _notes(model: Model, strict: bool) -> tuple[Note, ...]:
