@@ -289,6 +289,9 @@ def outline(rule):
 @settings(max_examples=30, phases=[Phase.generate])
 @given(laws.open_models())
 def test_a_random_model_times_itself_is_a_pullback(model):
+    # The second factor can have no event.
+    rules = tuple(attrs.evolve(rule, events=(), roles=()) for rule in model.rules)
+    model = attrs.evolve(model, rules=rules, riders=(), events={}, ports={}, inputs=(), outputs=())
     binary = tuple(attrs.evolve(rule, unary=None, horizon=None) for rule in model.rules)
     model = attrs.evolve(model, rules=binary, inits=())
     kinds = list(dict.fromkeys(map(outline, model.rules)))
