@@ -293,7 +293,8 @@ def test_a_random_model_times_itself_is_a_pullback(model):
     rules = tuple(attrs.evolve(rule, events=(), roles=()) for rule in model.rules)
     model = attrs.evolve(model, rules=rules, riders=(), events={}, ports={}, inputs=(), outputs=())
     binary = tuple(attrs.evolve(rule, unary=None, horizon=None) for rule in model.rules)
-    model = attrs.evolve(model, rules=binary, inits=())
+    # The columns of two sites with the same states would clash, and a morphism says nothing of them.
+    model = attrs.evolve(model, rules=binary, inits=(), observables=())
     kinds = list(dict.fromkeys(map(outline, model.rules)))
     common = compose.Model("type", theory.Signature(dict.fromkeys(model.signature.agents, {})), tuple(kinds))
     private = [key for key in model.keys() if key[0] in ("site", "token")]  # noqa: SIM118

@@ -1,6 +1,7 @@
 import itertools
 import random
 
+import attrs
 import networkx as nx
 import pytest
 
@@ -91,7 +92,8 @@ def test_the_influence_map_is_exactly_what_happens_in_all_small_mixtures(text):
 def test_no_influence_in_a_random_model_is_missed():
     pick, seen, drawn = random.Random(0).choice, 0, 0
     for _ in range(40):
-        (model,) = random_chain(pick, 1)
+        # `seen_effects` goes rule by rule, and riders would split the rules.
+        model = attrs.evolve(random_chain(pick, 1)[0], riders=())
         closed, edges = closed_with_stand_ins(model), set(influence_map(model).edges)
         sides = [rule.left for rule in closed.rules]
         mixtures = [random_mixture(pick, closed.signature, some(pick, sides, 1, 2)) for _ in range(6)]
