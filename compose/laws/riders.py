@@ -23,7 +23,7 @@ from compose.rules.refinement import cut_ends
 from compose.rules.riders import Rider
 from compose.rules.rule import Rule
 from compose.semantics.generator import Outcome, Valuation, counter_values, matches, outcome
-from compose.semantics.riding import occurrence_at, riders_of
+from compose.semantics.riding import occurrence_at, riders_of, written_rules
 from compose.signatures.renaming import Key
 from compose.signatures.signature import Signature
 
@@ -64,8 +64,8 @@ def _defined_rows(valuation: Valuation) -> list[tuple[Rule, dict[Images, Row]]] 
     model, mixture = valuation.model, valuation.state.mixture
     try:
         return [
-            (rule, {match.images: _defined_row(rule, match, valuation) for match in matches(rule, mixture)})
-            for rule in model.unridden
+            (rule, {match.images: _defined_row(written, match, valuation) for match in matches(written, mixture)})
+            for rule, written in zip(model.unridden, written_rules(model), strict=True)
             if riders_of(model, rule)
         ]
     except ModelError:

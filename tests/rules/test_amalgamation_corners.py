@@ -58,3 +58,7 @@ def test_a_rider_may_free_the_far_end_of_a_wildcard_that_the_rule_keeps():
 def test_a_rider_may_delete_the_far_end_of_a_wildcard_that_the_rule_keeps():
     text = BONDS + "'e' a:A(x[_]), b:A(x[_]) @ 1  %on: e b:A()-"
     assert_row(text, "A(x[1] y[.]), A(x[1] y[.])", {"A(x[.] y[.])": 2})
+
+
+def test_a_rule_that_cannot_step_down_has_no_match_for_its_riders():
+    assert_row(COUNTER + "'e' a:A(c{-=1}) @ 2  %on: e a:A(s{p} c{+=1})", "A(s{u}[.] c{=0}), A(s{p}[.] c{=0})", {})
