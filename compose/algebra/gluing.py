@@ -18,7 +18,7 @@ import attrs
 
 from compose.base.collections import distinct, partition
 from compose.base.errors import GluingError, ModelError, UsageError, suggestion
-from compose.model.events import merged_events
+from compose.model.events import Event, merged_events
 from compose.model.interventions.order import in_testing_order
 from compose.model.model import Model, Wiring
 from compose.model.parts import Origin, Variable
@@ -107,7 +107,7 @@ def colimit(wiring: Wiring, name: str = "composite", unnamed: Collection[str] = 
         ports={wire: _outer_port([parts[m].ports[port] for m, port in wiring.wires[wire]]) for wire in wiring.expose},
         options=_union_options(parts.values()),
         posteriors=tuple(posterior for part in parts.values() for posterior in part.posteriors),
-        events=merged_events(event for part in parts.values() for event in part.events.items()),
+        events=_union_events(parts.values()),
         riders=tuple(rider for part in parts.values() for rider in part.riders),
         tallies=tuple(tally for part in parts.values() for tally in part.tallies),
         axes=_merged(*(part.axes for part in parts.values())),
@@ -271,6 +271,15 @@ def _union_variables(wiring: Wiring, legs: Mapping[str, Renaming]) -> dict[str, 
                 merged, old.arguments, old.declared or new.declared, old.fixed or new.fixed, old.place
             )
     return variables
+
+
+def _union_events(parts: Iterable[Model]) -> dict[str, Event]:
+    """The order of roles says who acts on whom, so it is that of a module with rules, whatever the order of gluing."""
+    declared = []
+    for part in parts:
+        with_rules = {name for rule in part.rules for name in rule.events}
+        declared += [(name not in with_rules, list(event.roles), name, event) for name, event in part.events.items()]
+    return merged_events((name, event) for _, _, name, event in sorted(declared, key=lambda entry: entry[:3]))
 
 
 def _union_options(parts: Iterable[Model]) -> dict[str, tuple[float, ...]]:

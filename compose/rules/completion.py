@@ -71,4 +71,8 @@ def overstep(rule: Rule, agent: int, site: str, signature: Signature) -> ModelEr
     """The error for a step that fires past a counter's maximum."""
     owner = rule.left[agent].type
     greatest = signature.agents[owner][site].bounds[1]
-    return ModelError(f"rule '{rule.label}' steps counter {site} of {owner} past its maximum of {greatest}", rule.place)
+    message = f"rule '{rule.label}' steps counter {site} of {owner} past its maximum of {greatest}"
+    for rider in rule.ridden_by:
+        if any(step.site == site for step in rider.steps):
+            message += f"\nThe rider at {rider.place or rider.label} steps it."
+    return ModelError(message, rule.place)

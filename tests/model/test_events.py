@@ -110,6 +110,8 @@ def test_a_module_is_built_from_another_ones_rules_and_riders():
         (INFECT + "%on: infect target:P()+", "a rider cannot create target"),
         (INFECT + "%on: infect target:P(), target:P()", "two agents in the role target"),
         (INFECT + "%on: infect target:P(y{u}) <-> P(y{v})", "cannot have the arrow <->"),
+        (INFECT + "%on: infect\n%init: 1 P()", ":6:1: this rider on infect needs a pattern"),
+        ("%token: t  %on: infect target:P(y{u/v})\n\n| 1 t @ 3", "or a rule of its own"),
         (INFECT + "%on: infect @ 2 {3}", "one factor"),
         (INFECT + "%on: infect @ -2", ":6:1: this rider's factor on event infect .*<model>:5:1.* is -2"),
         (INFECT + "%on: infect @ inf", "must be finite"),
@@ -173,3 +175,29 @@ def test_an_event_changes_no_fingerprint():
     plain = parse("""%agent: Person(health{s i r})
         'infect' Person(health{i}), Person(health{s/i}) @ beta / N  'recover' Person(health{i/r}) @ gamma""")
     assert module_fingerprint(load("sir")) == module_fingerprint(plain)
+
+
+def test_the_order_of_roles_is_that_of_the_module_with_the_rule():
+    backwards = rider(GUARD, "%event: infect(target:P source:P)\n")
+    for modules in (
+        [backwards, spread()],
+        [glue([backwards, rider(GUARD, "%event: infect(target:P)")], expose=["p"]), spread()],
+    ):
+        assert list(glue(modules).events["infect"].roles) == ["source", "target"]
+
+
+def test_a_count_by_a_site_that_a_rider_writes_warns():
+    by_strain = glue([load("sir"), load("variant")]).stratify("Person", "strain")
+    with pytest.warns(compose.ModelWarning, match="counts by strain go by its state before the event"):
+        compose.prepare(by_strain, "ode", count="infect")
+
+
+@pytest.mark.parametrize("engine", ["species", "graph"])
+def test_an_overstep_names_the_rider(engine):
+    with pytest.raises(compose.ComposeError, match="The rider at <spread>:7:1 steps it"):
+        compose.run(spread("%on: infect source:P(c{+=1})"), 1, 1, seed=1, engine=engine)
+
+
+def test_compare_sees_roles_change_places_before_anything_rides_on_them():
+    flipped = parse(SPREAD.replace("source:P(x{i}), target:", "target:P(x{i}), source:"))
+    assert compose.compare(spread(), flipped).changes == ("the events or the roles differ in 1 rule: 'infect'",)

@@ -1,5 +1,6 @@
 """Leaving out a module's initial state, and giving amounts by stratum."""
 
+import warnings
 from pathlib import Path
 
 import pytest
@@ -65,3 +66,30 @@ def test_a_wire_may_still_be_called_count(cli):
 def test_slips_are_refused(action, message):
     with pytest.raises(compose.ComposeError, match=message):
         action()
+
+
+def test_initial_on_a_site_that_exists_leaves_the_other_lines():
+    model = glue([load("sir"), load("vaccination")]).stratify("Person", "vaccine", initial={"Person(health{i})": "yes"})
+    assert start(model, "vaccinated", "I_yes") == [10, 10]
+
+
+@pytest.mark.parametrize(
+    "wrap", [lambda model: model, lambda model: glue([model, load("masks")])], ids=["alone", "glued"]
+)
+def test_a_calibration_warns_of_another_initial_state(wrap, cli):
+    def fitted(model, file):
+        effort = {"particles": 20, "generations": 1, "seed": 1, "jobs": 1, "engine": "ode"}
+        compose.fit(model, {"time": [10], "I": [60]}, {"beta": "uniform(0.1, 0.5)"}, **effort).save(file)
+
+    model, amounts = wrap(load("sir")), {"Person()": 900, "Person(health{i})": 100}
+    fitted(model, "plain.toml")
+    fitted(model.with_init(amounts), "other.toml")
+    with warnings.catch_warnings(action="error"):
+        start(compose.apply_calibration(model.with_init(amounts), "other.toml"), "I")
+    for changed in (
+        compose.apply_calibration(model, "plain.toml").with_init(amounts),
+        compose.apply_calibration(model.with_init(amounts), "plain.toml"),
+        compose.apply_calibration(model, "other.toml"),
+    ):
+        with pytest.warns(compose.ModelWarning, match="other rules, %init or %mod"):
+            start(changed, "I")

@@ -220,6 +220,9 @@ class Pair:
             if action in theirs and _rates_text(riders) != _rates_text(theirs[action]):
                 rider = attrs.evolve(riders[0], formula=ONE)
                 yield f"the factor differs in {rider} ({_rates_text(riders)}, now {_rates_text(theirs[action])})"
+        offering = [without_unused_events(model, keep_offered=True) for model in (self.old, self.new)]
+        if offering[0].events == offering[1].events:
+            old, new = offering
         yield from self._casting_changes(old, new)
 
     def _casting_changes(self, old: Model, new: Model) -> Iterator[str]:

@@ -20,7 +20,7 @@ _TURNS = [(math.sqrt(5) - 1) / 2, *(math.sqrt(prime) % 1 for prime in (2, 3, 7, 
 
 
 Weights = Callable[[SiteGraph], Mapping[str, Expr]]
-"""The weight of each stratum, for the new agents of a graph."""
+"""The weight of each stratum, for the new agents of a graph. With none, a line of the initial state stays whole."""
 
 
 def split_inits(inits: Sequence[Init], axis: Axis, weights_of: Weights) -> tuple[Init, ...]:
@@ -29,7 +29,8 @@ def split_inits(inits: Sequence[Init], axis: Axis, weights_of: Weights) -> tuple
     def split(init: Init) -> list[Init]:
         if not (unplaced := axis.unplaced(init.graph)):
             return [init]
-        weights = weights_of(init.graph)
+        if not (weights := weights_of(init.graph)):
+            return [init]
         graphs = [axis.placed(init.graph, dict.fromkeys(unplaced, stratum)) for stratum in weights]
         if len(graphs) == 1:
             return [attrs.evolve(init, graph=graphs[0])]

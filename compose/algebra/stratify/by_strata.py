@@ -61,6 +61,8 @@ def stratified(model: Model, request: Strata, meanings: Mapping[str, str] | None
         split = attrs.evolve(split, rules=rules, axes=tuple(dict.fromkeys([*split.axes, sites])))
         if axis.assigns:
             split = _with_split_amounts(split, axis, splitter.shares[""], splitter.initial_shares())
+        elif request.initial:
+            split = attrs.evolve(split, inits=split_inits(split.inits, axis, splitter.initial_shares()))
         split = splitter.with_parameters(split).edited(Split(request, splitter.read))
     return Stratified(split, pullback)
 
@@ -94,7 +96,7 @@ def _axis(model: Model, request: Strata) -> Axis:
         if not states or sorted(states) != sorted(strata):
             wanted = f", not {', '.join(strata)}" if states else ", so it cannot hold strata"
             raise ModelError(f"site {request.site} of {agent} has the states {', '.join(states) or '(none)'}{wanted}")
-    return Axis(agents, request.site, strata or (), assigns=request.shares is not None or bool(request.initial))
+    return Axis(agents, request.site, strata or (), assigns=request.shares is not None)
 
 
 def _check_new_names(site: str, strata: tuple[str, ...]) -> None:
@@ -167,7 +169,8 @@ class _Splitter:
                 for graph in self._lines_that_hold(text):
                     if own.setdefault(graph, shares) != shares:
                         raise ModelError(f"{text} and an earlier pattern under `initial` both match {graph}")
-        return lambda graph: own.get(graph, self.shares[""])
+        others = self.shares[""] if self.axis.assigns else {}
+        return lambda graph: own.get(graph, others)
 
     def _lines_that_hold(self, text: str) -> list[SiteGraph]:
         wanted = pattern(text)

@@ -13,6 +13,7 @@ from compose.formats.kappa.declarations import declare_once
 from compose.graphs.sitegraph import SiteGraph
 from compose.model.events import Event, RoleType
 from compose.notation.lexer import Token
+from compose.notation.patterns import at_agent
 from compose.notation.rules import read_changes
 from compose.notation.terms import TermReader
 from compose.rules.riders import Rider
@@ -56,10 +57,18 @@ class EventReader:
         cursor, terms = self.cursor, self.terms
         event = cursor.expect("name", "the name of an event").text
         rule = Rule(Span.between(SiteGraph(), SiteGraph(), {}))
+        if not (cursor.at("@", "|", "name") or at_agent(cursor)):
+            raise ModelError(f"this rider on {event} needs a pattern, tokens or a factor", start.place)
         if not cursor.at("@"):
             rule, *reverse = read_changes(terms, with_roles=True)
             if reverse:
                 raise ModelError("a rider cannot have the arrow <->", start.place)
+        if rule.tokens and "\n|" in start.source.text[start.start : cursor.previous.end]:
+            raise ModelError(
+                "a line that starts with | could be this rider's tokens, or a rule of its own; "
+                "indent it, or give the rule a label",
+                start.place,
+            )
         terms.counters = {read.name for read in rule.reads}
         factor = terms.number().with_locals(terms.counters) if cursor.accept("@") else ONE
         terms.counters = ()

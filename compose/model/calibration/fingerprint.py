@@ -19,6 +19,7 @@ from compose.rules.rule import Rule
 from compose.signatures.renaming import Renaming
 
 NO_RULES = digest([])
+NO_SETUP = digest([[], []])
 
 
 def own_names(model: Model, module: Path) -> Renaming:

@@ -9,9 +9,10 @@ from collections.abc import Collection, Iterator, Mapping
 import attrs
 
 from compose.expressions.trees import ZERO, Apply, Call, Expr, Name, Number
-from compose.model.calibration.fingerprint import NO_RULES, module_fingerprint, setup_fingerprint
+from compose.model.calibration.fingerprint import NO_RULES, NO_SETUP, module_fingerprint, setup_fingerprint
 from compose.model.calibration.posterior import Assumption, Conditions, ModuleConditions, Posterior
 from compose.model.closing.closed import ClosedModel
+from compose.model.edits import Initialised, Uninitialised
 from compose.model.model import Model
 from compose.model.modules import formulas_of, module_paths, slots
 from compose.model.parts import Note, Path
@@ -119,12 +120,21 @@ def assumptions(model: Model) -> tuple[list[Assumption], list[Note]]:
             continue
         posterior = with_conditions(model, posterior)
         found += [Assumption(posterior.file, name, value) for name, value in posterior.held.items()]
-        if posterior.awaited:
-            lacking = [f"'{label or 'the model itself'}'" for label in posterior.awaited]
+        if changed := list(dict.fromkeys([*posterior.awaited, *_started_otherwise(model, posterior)])):
+            lacking = [f"'{label or 'the model itself'}'" for label in changed]
             fact = f"was fitted with other rules, %init or %mod in {', '.join(lacking)}"
             advice = f"fit again, unless that has no bearing on {', '.join(posterior.draws)}"
             notes.append(Note(f"the calibration {posterior.file} {fact}; {advice}"))
     return found, notes
+
+
+def _started_otherwise(model: Model, posterior: Posterior) -> list[str]:
+    """The fit's modules whose initial state is not what it was, where one has been replaced or left out."""
+    edits = (edit for part in (model, *(slot.module for slot in slots(model))) for edit in part.edits)
+    if not (posterior.conditions and any(isinstance(edit, Initialised | Uninitialised) for edit in edits)):
+        return []
+    setups = {setup_fingerprint(model, path) for path in module_paths(model)}
+    return [label for label, module in posterior.conditions.items() if module.setup not in (NO_SETUP, *setups)]
 
 
 def broken_assumptions(closed: ClosedModel) -> Iterator[Note]:

@@ -20,7 +20,7 @@ from compose.graphs.sitegraph import Draft, SiteGraph
 from compose.model.calibration.fitted_conditions import assumptions
 from compose.model.closing.closed import ClosedModel
 from compose.model.closing.riding import with_riders
-from compose.model.closing.tallies import with_tallies_as_riders
+from compose.model.closing.tallies import strata_that_riders_write, with_tallies_as_riders
 from compose.model.model import Model
 from compose.model.naming import resolve, variable_hint
 from compose.model.parts import Init, Note, Observable, Variable
@@ -58,6 +58,7 @@ def close(model: Model, strict: bool = False) -> ClosedModel:
         *forgotten_wires(model),
         *ties.notes,
         *ridden.notes,
+        *strata_that_riders_write(model),
         *lacking,
     )
     complete = functools.partial(completed_rule, signature=signature)

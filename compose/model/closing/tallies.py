@@ -14,7 +14,7 @@ from compose.expressions.trees import ONE, Amount
 from compose.graphs.sitegraph import Agent, Site, SiteGraph
 from compose.model.events import Event, RoleType, Tally
 from compose.model.model import Model
-from compose.model.parts import Observable
+from compose.model.parts import Note, Observable
 from compose.rules.riders import Rider
 from compose.rules.rule import Role, Rule
 from compose.rules.span import Span
@@ -32,6 +32,23 @@ def with_tallies_as_riders(model: Model) -> Model:
         for column, axes in itertools.product(columns, _choices(model.axes)):
             model = _with_strata(model, tally, column, axes)
     return model
+
+
+def strata_that_riders_write(model: Model) -> Iterator[Note]:
+    """A count by a strain that a rider passes on would go by whatever the target had before."""
+    strata = {key for axis in model.axes for key in axis}
+    for tally in model.tallies:
+        events = {event for rule in model.rules if tally.event in rule.events for event in rule.events}
+        for rider in model.riders:
+            written = [(rider.left[position].type, site.name) for position, site in rider.span.written("state")]
+            sites = [site for agent, site in written if ("site", agent, site) in strata]
+            if rider.event in events and sites:
+                yield Note(
+                    f"counts by {sites[0]} go by its state before the event, and this rider then changes it; "
+                    "to count by the new state, give the rider a token",
+                    rider.place,
+                )
+                break
 
 
 def _choices(axes: Sequence[tuple[Key, ...]]) -> Iterator[Sequence[tuple[Key, ...]]]:
