@@ -13,7 +13,7 @@ def test_list_shows_every_model_with_ports_and_parameters(cli):
     assert "  open         infectivity(load)\n" in blocks["transmission"]
     assert "  modules      immune, spread\n" in blocks["epidemic"]
     assert cli("list", "sir", "--set", "beta=1").out.splitlines()[1:] == [
-        "  port people  Person(health{s i r}), N",
+        "  port people  Person(health{s i r}), N, infect",
         "  parameters   N = 1000, I0 = 10, beta = 1, gamma = 0.1",
         "  observables  S, I, R",
     ]
