@@ -105,7 +105,7 @@ def colimit(wiring: Wiring, name: str = "composite", unnamed: Collection[str] = 
         observables=tuple(seen for part in parts.values() for seen in part.observables),
         interventions=in_testing_order(step for part in parts.values() for step in part.interventions),
         ports={wire: _outer_port([parts[m].ports[port] for m, port in wiring.wires[wire]]) for wire in wiring.expose},
-        options=_union_options(parts.values()),
+        options=union_options(parts.values()),
         posteriors=tuple(posterior for part in parts.values() for posterior in part.posteriors),
         events=_union_events(parts.values()),
         riders=tuple(rider for part in parts.values() for rider in part.riders),
@@ -282,7 +282,7 @@ def _union_events(parts: Iterable[Model]) -> dict[str, Event]:
     return merged_events((name, event) for _, _, name, event in sorted(declared, key=lambda entry: entry[:3]))
 
 
-def _union_options(parts: Iterable[Model]) -> dict[str, tuple[float, ...]]:
+def union_options(parts: Iterable[Model]) -> dict[str, tuple[float, ...]]:
     options: dict[str, tuple[float, ...]] = {}
     for part in parts:
         options |= {key: _merged(options.get(key, ()), values) for key, values in part.options.items()}

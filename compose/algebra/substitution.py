@@ -29,8 +29,8 @@ from compose.model.edits import (
 from compose.model.filling import fill, site_named
 from compose.model.initial_state import with_init
 from compose.model.model import Model, Wiring
-from compose.model.modules import find_module, is_within, slots
-from compose.model.naming import answers_to, candidates, keys_named
+from compose.model.modules import find_module, is_within, modules_named
+from compose.model.naming import candidates, keys_named
 from compose.model.parts import Note, Origin, Path, Setting
 from compose.model.rule_selection import has_rules
 from compose.notation.reading import pattern
@@ -104,7 +104,7 @@ def redone(model: Model, edit: Edit, swapped: Path = ()) -> Model:
         case Initialised():
             return _reinitialised(model, edit)
         case Uninitialised(modules):
-            remaining = [name for name in modules if _has_module(model, name)]
+            remaining = [name for name in modules if modules_named(model, name)]
             return model.without_init(*remaining) if remaining or not modules else model
         case SplitBy(strata, together):
             return stratified_by(model, strata, together)
@@ -135,10 +135,6 @@ def _has_left(model: Model, what: str | SiteGraph) -> bool:
         return not candidates(model, "token", what)
     graph = pattern(what) if isinstance(what, str) else what
     return not any(candidates(model, "agent", agent.type) for agent in graph)
-
-
-def _has_module(model: Model, name: str) -> bool:
-    return any(answers_to(Origin(slot.path[:-1], slot.path[-1]), name) for slot in slots(model))
 
 
 def _successors(model: Model, before: Origins, swapped: Path) -> dict[str, str]:

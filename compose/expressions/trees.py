@@ -259,6 +259,11 @@ def product(factors: Iterable[Expr]) -> Expr:
     return Apply("*", kept) if len(kept) > 1 else next(iter(kept), ONE)
 
 
+def unless_zero(rate: Expr, factor: Expr) -> Expr:
+    """A factor of zero switches off even an infinite rate."""
+    return Apply("if", (Apply("=", (factor, ZERO)), ZERO, product([rate, factor])))
+
+
 def total(terms: Iterable[Expr]) -> Expr:
     kept = tuple(term for term in terms if term != ZERO)
     return Apply("+", kept) if len(kept) > 1 else next(iter(kept), ZERO)

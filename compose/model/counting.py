@@ -18,7 +18,6 @@ from compose.model.model import Model
 from compose.model.naming import candidates, resolve
 from compose.model.parts import Observable
 from compose.model.rule_selection import select_rules
-from compose.signatures.signature import Signature
 
 
 def counting(model: Model, names: Sequence[str]) -> Model:
@@ -42,7 +41,7 @@ def _with_count(model: Model, name: str) -> Model:
     else:
         model, event = _with_event_of_rules(model, name)
     (token,) = distinct(["count"], model.signature.tokens)
-    signature = Signature.unchecked(model.signature.agents, model.signature.bonds, (*model.signature.tokens, token))
+    signature = attrs.evolve(model.signature, tokens=(*model.signature.tokens, token))
     return attrs.evolve(
         model,
         signature=signature,

@@ -33,6 +33,10 @@ def slots(model: Model, route: Path = (), path: Path = ()) -> Iterator[Slot]:
         yield from slots(module, (*route, name), inner)
 
 
+def modules_named(model: Model, name: str) -> list[Slot]:
+    return [slot for slot in slots(model) if answers_to(Origin(slot.path[:-1], slot.path[-1]), name)]
+
+
 def find_module(model: Model, name: str, purpose: str = "to swap") -> Slot:
     """The module that "immune" or "epidemic.immune" names, at any depth."""
     every = list(slots(model))
@@ -40,7 +44,7 @@ def find_module(model: Model, name: str, purpose: str = "to swap") -> Slot:
         raise ModelError(f"'{model.name}' is not an assembly, so it has no module '{name}' {purpose}")
     found = [slot for slot in every if ".".join(slot.path) == name]
     if not found:
-        found = [slot for slot in every if answers_to(Origin(slot.path[:-1], slot.path[-1]), name)]
+        found = modules_named(model, name)
     if len(found) > 1:
         raise ModelError(f"'{name}' is ambiguous: write {' or '.join('.'.join(slot.path) for slot in found[:8])}")
     if not found:

@@ -19,7 +19,7 @@ import attrs
 
 from compose.base import limits
 from compose.base.errors import ModelError
-from compose.expressions.trees import ONE, ZERO, Apply, Expr, Number, product
+from compose.expressions.trees import ONE, ZERO, Apply, Expr, Number, product, unless_zero
 from compose.graphs.sitegraph import FREE, Bond, BoundTo, SiteGraph
 from compose.rules.completion import able_to_step_down, completed_rule, with_defaults
 from compose.rules.conditions import Condition, Conditions, Reads, undecided, with_tests
@@ -248,7 +248,7 @@ class _Amalgamation:
         if factor == ONE:
             return rate
         if self._may_be_infinite:
-            return Apply("if", (Apply("=", (factor, ZERO)), ZERO, product([rate, factor])))
+            return unless_zero(rate, factor)
         return product([rate, factor])
 
     def _roles(self, case: _Case) -> list[Role]:

@@ -12,9 +12,23 @@ from compose.algebra.stratify.pairing import FIRST, SECOND, Pair, Pairing, on_si
 from compose.base import limits
 from compose.base.collections import distinct
 from compose.base.errors import ModelError, at
-from compose.expressions.trees import ZERO, Amount, Apply, Call, Count, Expr, Local, Name, Number, Read, product, total
+from compose.expressions.trees import (
+    ZERO,
+    Amount,
+    Apply,
+    Call,
+    Count,
+    Expr,
+    Local,
+    Name,
+    Number,
+    Read,
+    product,
+    total,
+    unless_zero,
+)
 from compose.graphs.sitegraph import Agent, Bond, BoundTo, Link, Site, SiteGraph
-from compose.model.strata.cases import INFINITY, unless_zero
+from compose.model.strata.cases import INFINITY
 from compose.model.strata.restriction import within
 from compose.rules.rule import Rule, Step
 from compose.signatures.renaming import Key

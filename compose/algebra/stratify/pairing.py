@@ -62,6 +62,14 @@ class Pairing:
         """Of a site, token, variable or observable, none of which is ever split."""
         return self.above(on_side(side, key), owner)[0]
 
+    def names_in(self, side: int) -> dict[Key, str | None]:
+        """What one factor calls each key of the product."""
+        names: dict[Key, str | None] = {}
+        for key, pair in self.below.items():
+            own = pair[side]
+            names[key] = own[-1] if own else None
+        return names
+
     def keys(self, kind: str) -> list[Key]:
         return [key for key in self.below if key[0] == kind]
 

@@ -100,7 +100,8 @@ class ProductPopulation:
         carried = []
         for step in steps:
             effects = [self._effect_with_formulas(side, effect) for effect in step.effects]
-            carried.append(attrs.evolve(step.with_formulas(lifted), effects=tuple(effects)))
+            condition, repeat = lifted(step.condition), lifted(step.repeat)
+            carried.append(attrs.evolve(step, effects=tuple(effects), condition=condition, repeat=repeat))
         return tuple(attrs.evolve(init, amount=lifted(init.amount)) for init in inits), tuple(carried)
 
     def _effect_with_formulas(self, side: int, effect: Effect) -> Effect:

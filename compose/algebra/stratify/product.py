@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import attrs
 
+from compose.algebra.gluing import union_options
 from compose.algebra.morphism import QUANTITIES, ModelMorphism
 from compose.algebra.stratify.observables import with_split_observables
 from compose.algebra.stratify.pairing import FIRST, SECOND, Pairing, on_side
@@ -70,8 +71,7 @@ def typed_product(first: ModelMorphism, second: ModelMorphism) -> TypedProduct:
 def _check_shared_bonds(pullback: Pullback) -> None:
     bare = Model("the product", pullback.lifting.signature)
     for side, factor in enumerate(pullback.pairing.factors):
-        names = {key: own[-1] if (own := pair[side]) else None for key, pair in pullback.pairing.below.items()}
-        structure = {key: name for key, name in names.items() if key[0] not in QUANTITIES}
+        structure = {key: name for key, name in pullback.pairing.names_in(side).items() if key[0] not in QUANTITIES}
         if faults := ModelMorphism(bare, factor, structure).faults():
             raise UsageError(f"the factors disagree on a site that they share: for '{factor.name}', {faults[0]}")
 
@@ -110,7 +110,7 @@ def _product_model(pullback: Pullback) -> Model:
         ports=ports,
         inputs=(*(name for name in first.inputs if name in ports), *added),
         outputs=(*(name for name in first.outputs if name in ports), *added),
-        options=_options(first, second),
+        options=union_options([first, second]),
         posteriors=(*first.posteriors, *(draws.renamed(_renaming(pairing, SECOND)) for draws in second.posteriors)),
         origins=dict(_origins(pairing)),
         events=first.events,
@@ -229,13 +229,6 @@ def _ports(pairing: Pairing) -> dict[str, Port]:
                 (free,) = distinct([name], [*ports, *pairing.factors[FIRST].ports] if side == SECOND else ())
                 ports[free] = port.carried(renaming)
     return ports
-
-
-def _options(first: Model, second: Model) -> dict[str, tuple[float, ...]]:
-    options = dict(first.options)
-    for name, values in second.options.items():
-        options[name] = tuple(dict.fromkeys([*options.get(name, ()), *values]))
-    return options
 
 
 def _origins(pairing: Pairing) -> Iterator[tuple[Key, tuple[Origin, ...]]]:

@@ -59,10 +59,7 @@ class Pullback:
 
     def projection(self, side: int, product: Model) -> ModelMorphism:
         """From a model that has this signature and these rules, whatever else it has."""
-        names: dict[Key, str | None] = dict.fromkeys(product.keys())
-        for key, pair in self.pairing.below.items():
-            own = pair[side]
-            names[key] = own[-1] if own else None
+        names = {**dict.fromkeys(product.keys()), **self.pairing.names_in(side)}
         return ModelMorphism(product, self.pairing.factors[side], names, [pair[side] for pair in self.pairs])
 
     def mediating(self, product: Model, to_first: ModelMorphism, to_second: ModelMorphism) -> ModelMorphism:

@@ -11,8 +11,9 @@ from compose.expressions.trees import ZERO, Apply, Expr, Number
 from compose.model.model import Model
 from compose.model.parts import Note
 from compose.model.strata.infinite_rates import Infinities
-from compose.model.values import constant_values, known_value
+from compose.model.values import known_value
 from compose.rules.amalgamation import amalgams
+from compose.rules.completion import completed_rule
 from compose.rules.riders import Rider
 from compose.rules.rule import Rule
 from compose.signatures.signature import Signature
@@ -25,10 +26,12 @@ class Ridden(NamedTuple):
 
 def with_riders(model: Model, rules: Sequence[Rule], variables: Mapping[str, Expr], signature: Signature) -> Ridden:
     """`model` has the riders, and `variables` are in order of dependence."""
+    if not model.riders:
+        return Ridden([completed_rule(rule, signature) for rule in rules], [])
     infinities = Infinities(model, variables)
-    riders = _guarded(model.riders, constant_values(variables, model.updated))
+    riders = _guarded(model.riders, infinities.constants)
     families = [amalgams(rule, riders, signature, bool(rule.events) and infinities.reach(rule)) for rule in rules]
-    notes = [*_without_rules(model), *_changed_ties(rules, families, infinities)] if riders else []
+    notes = [*_without_rules(model), *_changed_ties(rules, families, infinities)]
     return Ridden([part for family in families for part in family], notes)
 
 

@@ -19,7 +19,6 @@ from compose.rules.riders import Rider
 from compose.rules.rule import Role, Rule
 from compose.rules.span import Span
 from compose.signatures.renaming import Key
-from compose.signatures.signature import Signature
 
 _SUBJECT = "subject"
 Sites = tuple[str, ...]
@@ -80,10 +79,9 @@ def _with_strata(model: Model, tally: Tally, column: str, axes: Sequence[tuple[K
         subject = Agent(agent, [Site(site, state=state) for site, state in zip(sites[agent], cell, strict=True)])
         riders.append(_rider(event, token, subject))
     names = _column_names(model, column, sites[first], cells)
-    signature = model.signature
     return attrs.evolve(
         model,
-        signature=Signature.unchecked(signature.agents, signature.bonds, (*signature.tokens, *tokens)),
+        signature=attrs.evolve(model.signature, tokens=(*model.signature.tokens, *tokens)),
         riders=(*model.riders, *riders),
         observables=(*model.observables, *map(Observable, names, map(Amount, tokens))),
     )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import attrs
 
 from compose.base.errors import ModelError
-from compose.expressions.trees import ONE, ZERO, Apply, Expr, Number, product
+from compose.expressions.trees import ONE, ZERO, Expr, Number, product, unless_zero
 from compose.graphs.sitegraph import BOUND, FREE, Bond, BoundTo, Draft, SiteGraph
 from compose.rules.rule import Rule
 from compose.rules.span import Span
@@ -148,11 +148,6 @@ def names_infinity(rule: Rule) -> bool:
 
 def is_always_infinite(rule: Rule) -> bool:
     return names_infinity(rule) and all(rate in (INFINITY, ZERO) for rate in rates(rule))
-
-
-def unless_zero(rate: Expr, factor: Expr) -> Expr:
-    """A factor of zero switches off even an infinite rate."""
-    return Apply("if", (Apply("=", (factor, ZERO)), ZERO, product([rate, factor])))
 
 
 def scaled(rule: Rule, factor: Expr) -> Rule:

@@ -15,11 +15,11 @@ import attrs
 
 from compose.base.errors import ModelError
 from compose.base.wording import first_few
-from compose.expressions.trees import ZERO, Apply, Expr
+from compose.expressions.trees import ZERO, Apply, Expr, unless_zero
 from compose.graphs.sitegraph import Draft
 from compose.model.model import Model
 from compose.model.parts import Note
-from compose.model.strata.cases import INFINITY, rates, unless_zero
+from compose.model.strata.cases import INFINITY, rates
 from compose.model.values import constant_values, known_value, variables_read
 from compose.rules.rule import Refinement, Rule
 
